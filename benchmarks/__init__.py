@@ -1,0 +1,1 @@
+"""Benchmarks: `python -m benchmarks [TOPIC ...]`. Every target is a ratio measured within one run."""

@@ -1,0 +1,1 @@
+"""Conventions that every floor shares: parameters, compilation and results."""

@@ -1,0 +1,72 @@
+"""The lognormal law."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.scipy.special import ndtri
+
+from jaxruin.core.parameters import POSITIVE, REAL, argument, parameter
+from jaxruin.laws.base import Law
+
+
+def _normal_sf(z: jax.Array) -> jax.Array:
+    return lax.erfc(z * 0.5**0.5) / 2
+
+
+class Lognormal(Law):
+    """log Y is normal with mean `mu` and standard deviation `sigma`."""
+
+    mu: jax.Array = parameter(REAL)
+    sigma: jax.Array = parameter(POSITIVE)
+
+    @classmethod
+    def from_moments(cls, mean: Any, cv: Any) -> "Lognormal":
+        """The lognormal law with a given mean and coefficient of variation."""
+        mean, cv = argument("mean", mean, POSITIVE, ndim=0), argument("cv", cv, POSITIVE, ndim=0)
+        variance = jnp.log1p(cv**2)
+        return cls(mu=jnp.log(mean) - variance / 2, sigma=jnp.sign(cv) * jnp.sqrt(variance))
+
+    @property
+    def _smooth(self) -> bool:
+        return True
+
+    def _score(self, x: jax.Array) -> jax.Array:
+        return (jnp.log(jnp.where(x > 0, x, 1.0)) - self.mu) / self.sigma
+
+    def _sf(self, x: jax.Array) -> jax.Array:
+        return jnp.where(x > 0, _normal_sf(self._score(x)), 1.0)
+
+    def _cdf(self, x: jax.Array) -> jax.Array:
+        return jnp.where(x > 0, _normal_sf(-self._score(x)), 0.0)
+
+    def _log_pdf(self, x: jax.Array) -> jax.Array:
+        z = self._score(x)
+        log_density = -z * (z / 2 + self.sigma) - self.mu - jnp.log(self.sigma * (2 * np.pi) ** 0.5)
+        return jnp.where(x > 0, log_density, -jnp.inf)
+
+    def _quantile(self, p: jax.Array) -> jax.Array:
+        return jnp.exp(self.mu + self.sigma * ndtri(p))
+
+    def _moment(self, k: Any) -> jax.Array:
+        return jnp.exp(k * self.mu + (k * self.sigma) ** 2 / 2)
+
+    def _variance(self) -> jax.Array:
+        return jnp.expm1(self.sigma**2) * self._mean() ** 2
+
+    def _stop_loss(self, x: jax.Array) -> jax.Array:
+        z = self._score(x)
+        return jnp.where(
+            x > 0, self._mean() * _normal_sf(z - self.sigma) - x * _normal_sf(z), self._mean() - x
+        )
+
+    def _landmarks(self) -> jax.Array:
+        return lax.stop_gradient(jnp.exp(self.mu + self.sigma * np.array([-8.0, -4.0, 0.0, 4.0, 8.0, 12.0])))
+
+    def _mgf_limit(self) -> jax.Array:
+        return jnp.zeros(())
+
+    def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        return jnp.exp(self.mu + self.sigma * jax.random.normal(key, shape))

@@ -1,0 +1,31 @@
+"""What every method offers."""
+
+from typing import Any, NamedTuple
+
+import jax
+
+from jaxruin.core.parameters import Parametrised
+from jaxruin.models.base import Model
+
+
+class Estimate(NamedTuple):
+    """ψ = value · exp(log_scale), with an absolute `error` in the units of `value`."""
+
+    value: jax.Array
+    error: jax.Array
+    ok: jax.Array
+    log_scale: Any = 0.0
+
+
+class Method(Parametrised):
+    """A way to compute the probability of ruin."""
+
+    def _estimate(self, model: Model, u: jax.Array, horizon: jax.Array | None) -> Estimate:
+        """ψ(u) or ψ(u, horizon), in the shape to which the two broadcast.
+
+        Runs inside a trace. Capitals are finite and not negative, horizons are finite and positive, and
+        neither is empty. The caller overrides the answer for an invalid model and where ruin is certain,
+        so a method need only end on those. A pairing that is not supported raises `TypeError`, naming one
+        that is.
+        """
+        raise NotImplementedError

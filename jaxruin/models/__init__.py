@@ -1,0 +1,1 @@
+"""Models of the surplus, premium rules and treaties."""

@@ -1,0 +1,36 @@
+"""What every model of the surplus offers."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxruin.core.arrays import expect_type
+from jaxruin.core.parameters import Parametrised
+from jaxruin.laws.base import Law
+
+
+class Model(Parametrised):
+    """An insurer's surplus over time."""
+
+    claims: Law
+
+    def _prepare(self) -> None:
+        expect_type("claims", self.claims, Law, "Lognormal(mu=0.0, sigma=1.0)")
+
+    def _certain_ruin(self) -> jax.Array:
+        """Whether ruin is known to be certain, from any capital, over an infinite horizon."""
+        raise NotImplementedError
+
+    def _adjustment_coefficient(self) -> jax.Array:
+        """R, or NaN where none exists."""
+        raise NotImplementedError
+
+    def _with_premium(self, premium: Any) -> "Model":
+        """The same model with another premium."""
+        raise TypeError(f"{type(self).__name__} has a fixed premium of 1 a period.")
+
+    def _money_scale(self) -> jax.Array:
+        """An amount of the order of a claim that costs something, for starting searches."""
+        scale = self.claims.mean() / self.claims.sf(0.0)
+        return jax.lax.stop_gradient(jnp.where((scale > 0) & (scale < jnp.inf), scale, 1.0))

@@ -1,0 +1,1 @@
+"""Questions: plain functions of a model."""
