@@ -1,0 +1,246 @@
+"""Rates that depend on the surplus, and what solvers may ask of any of them.
+
+A rule is any function or callable pytree of one scalar. The functions at the end of this file serve them
+all, and use the exact forms of the built-in rules where they can.
+"""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxruin.core.arrays import brief, is_traced, nan_unless
+from jaxruin.core.parameters import EXTENDED_REAL, REAL, Condition, Parametrised, argument, parameter
+
+Rule = Callable[[jax.Array], Any]
+
+_FLOW_STEPS = 8
+
+
+class _Pieces(NamedTuple):
+    """A rule on x ≥ 0: from `starts[k]` on it is `rates[k] + slopes[k] · (x − starts[k])`."""
+
+    starts: jax.Array
+    rates: jax.Array
+    slopes: jax.Array
+
+    def holding(self, x: jax.Array) -> "_Pieces":
+        return self.numbered(_rank(self.starts[1:], x))
+
+    def numbered(self, index: jax.Array) -> "_Pieces":
+        return _Pieces(*(part[index] for part in self))
+
+    def time_to(self, x: jax.Array) -> jax.Array:
+        """How long the surplus takes from the start of each piece to `x`."""
+        steady = (x - self.starts) / self.rates
+        return steady * _over_argument(jnp.log1p, self.slopes * steady, -1 / 2, 1 / 3)
+
+    def after(self, t: jax.Array) -> jax.Array:
+        """Where the surplus is, a time `t` after the start of each piece."""
+        return self.starts + self.rates * t * _over_argument(jnp.expm1, self.slopes * t, 1 / 2, 1 / 6)
+
+
+def _rank(edges: jax.Array, x: jax.Array) -> jax.Array:
+    """How many of the rising `edges` are at most x."""
+    return jnp.searchsorted(edges, x, side="right", method="compare_all" if edges.size <= 16 else "scan")
+
+
+def _over_argument(function: Rule, z: jax.Array, linear: float, quadratic: float) -> jax.Array:
+    """function(z)/z, which is 1 + linear · z + quadratic · z² near 0."""
+    small = jnp.abs(z) < jnp.finfo(z.dtype).eps ** (1 / 3)
+    safe = jnp.where(small, 1.0, z)
+    return jnp.where(small, 1 + z * (linear + quadratic * z), function(safe) / safe)
+
+
+class PiecewiseRule(Parametrised):
+    """A rule that is linear between its kinks."""
+
+    def __call__(self, surplus: Any) -> jax.Array:
+        """The rate at each surplus."""
+        x = jnp.asarray(argument("surplus", surplus, EXTENDED_REAL))
+        return nan_unless(self.valid() & ~jnp.isnan(x), self._at(x))
+
+    @property
+    def _numpy(self) -> Any:
+        """The array library that keeps concrete parameters concrete, even inside a trace."""
+        return jnp if is_traced(self) else np
+
+    def _at(self, x: jax.Array) -> jax.Array:
+        raise NotImplementedError
+
+    def _pieces(self) -> _Pieces:
+        raise NotImplementedError
+
+    def _kinks(self) -> jax.Array:
+        """The rising points, none below 0, where the rule or its slope jumps."""
+        return self._pieces().starts[1:]
+
+    def _lowest(self) -> Any:
+        """The least value on x ≥ 0, which is a NumPy number if the parameters are concrete."""
+        raise NotImplementedError
+
+    def _less(self, amount: Any) -> Self:
+        """The rule lowered by a constant."""
+        raise NotImplementedError
+
+    def _advance(self, x: jax.Array, t: jax.Array) -> jax.Array:
+        """The exact flow of dx/dt = b(x), for a positive rule."""
+        pieces = self._pieces()
+        crossings = _Pieces(*(part[:-1] for part in pieces)).time_to(pieces.starts[1:])
+        clock = jnp.concatenate([jnp.zeros(1), jnp.cumsum(crossings)])
+        first = _rank(pieces.starts[1:], x)
+        end = clock[first] + pieces.numbered(first).time_to(x) + t
+        last = _rank(clock[1:], end)
+        return pieces.numbered(last).after(end - clock[last])
+
+
+class InterestPremium(PiecewiseRule):
+    """b(x) = base + force · x: a premium, and interest on the surplus.
+
+    Attributes:
+        base: The rate at a surplus of 0.
+        force: The force of interest.
+    """
+
+    base: Any = parameter(REAL)
+    force: Any = parameter(REAL)
+
+    def _at(self, x: jax.Array) -> jax.Array:
+        return self.base + self.force * x
+
+    def _pieces(self) -> _Pieces:
+        return _Pieces(jnp.zeros(1), jnp.reshape(self.base, 1), jnp.reshape(self.force, 1))
+
+    def _lowest(self) -> Any:
+        return self._numpy.where(self.force < 0, -np.inf, self.base)
+
+    def _less(self, amount: Any) -> Self:
+        return dataclasses.replace(self, base=self.base - amount)
+
+
+class _TabulatedRule(PiecewiseRule):
+    """A rule given by its rates at, or between, rising levels."""
+
+    levels: Any = parameter(REAL, ndim=1)
+    rates: Any = parameter(REAL, ndim=1)
+
+    def _conditions(self) -> Iterator[Condition]:
+        yield Condition(
+            (self.levels[1:] > self.levels[:-1]).all(),
+            lambda: f"levels = {brief(self.levels)} must rise strictly.",
+        )
+
+    def _expect_rates(self, count: int, rule: str) -> None:
+        if self.rates.size != count:
+            raise ValueError(
+                f"{type(self).__name__} takes {rule}, but got {self.levels.size} levels "
+                f"and {self.rates.size} rates."
+            )
+
+    def _starts(self) -> jax.Array:
+        return jnp.concatenate([jnp.zeros(1), jnp.where(self.levels < 0, 0.0, self.levels)])
+
+    def _less(self, amount: Any) -> Self:
+        return dataclasses.replace(self, rates=self.rates - amount)
+
+
+class StepPremium(_TabulatedRule):
+    """b(x) = rates[k] for levels[k − 1] ≤ x < levels[k].
+
+    Attributes:
+        levels: The rising surpluses at which the rate changes.
+        rates: One more than the levels: the first holds below the first level.
+    """
+
+    def _prepare(self) -> None:
+        self._expect_rates(self.levels.size + 1, "one more rate than levels")
+
+    def _at(self, x: jax.Array) -> jax.Array:
+        return jnp.asarray(self.rates)[_rank(self.levels, x)]
+
+    def _pieces(self) -> _Pieces:
+        starts = self._starts()
+        return _Pieces(starts, self._at(starts), jnp.zeros_like(starts))
+
+    def _lowest(self) -> Any:
+        reached = self._numpy.append(self.levels > 0, True)
+        return self._numpy.where(reached, self.rates, np.inf).min()
+
+
+class InterpolatedPremium(_TabulatedRule):
+    """Straight lines through the points (levels[k], rates[k]), flat beyond the first and the last.
+
+    Attributes:
+        levels: The rising surpluses at which the rate is given.
+        rates: The rate at each level.
+    """
+
+    def _prepare(self) -> None:
+        self._expect_rates(self.levels.size, "one rate for each level")
+
+    def _lines(self) -> _Pieces:
+        """The pieces on the whole line. The first reaches down from the first level."""
+        starts, rates = (jnp.concatenate([part[:1], part]) for part in (self.levels, self.rates))
+        return _Pieces(starts, rates, jnp.pad(jnp.diff(self.rates) / jnp.diff(self.levels), 1))
+
+    def _at(self, x: jax.Array) -> jax.Array:
+        line = self._lines().holding(x)
+        return line.rates + line.slopes * jnp.where(jnp.isinf(x), 0.0, x - line.starts)
+
+    def _pieces(self) -> _Pieces:
+        starts = self._starts()
+        return _Pieces(starts, self._at(starts), self._lines().holding(starts).slopes)
+
+    def _lowest(self) -> Any:
+        at_zero = self._numpy.interp(0.0, self.levels, self.rates)
+        return self._numpy.where(self.levels > 0, self.rates, at_zero).min(initial=at_zero)
+
+
+class _Lowered(eqx.Module):
+    rule: Rule
+    amount: Any
+
+    def __call__(self, surplus: jax.Array) -> jax.Array:
+        return self.rule(surplus) - self.amount
+
+
+def rates_at(rule: Rule, surplus: jax.Array) -> jax.Array:
+    """Any rule's value at each surplus, for a rule whose parameters are taken to be valid."""
+    if isinstance(rule, PiecewiseRule):
+        return rule._at(surplus)
+    values = jax.vmap(lambda x: jnp.asarray(rule(x), surplus.dtype).reshape(()))(surplus.ravel())
+    return values.reshape(surplus.shape)
+
+
+def kinks(rule: Rule) -> jax.Array:
+    """The points where a rule is known to kink or jump. A plain function declares none."""
+    return rule._kinks() if isinstance(rule, PiecewiseRule) else jnp.zeros(0)
+
+
+def lowered(rule: Rule, amount: Any) -> Rule:
+    """rule − amount. A built-in rule keeps its class."""
+    return rule._less(amount) if isinstance(rule, PiecewiseRule) else _Lowered(rule, amount)
+
+
+def advance(rule: Rule, surplus: jax.Array, time: jax.Array) -> jax.Array:
+    """The surplus after `time` without a claim, under dx/dt = rule(x), from a surplus of at least 0.
+
+    Exact for the built-in rules. Any other takes a few classical Runge–Kutta steps.
+    """
+    surplus, time = jnp.broadcast_arrays(surplus, time)
+    if isinstance(rule, PiecewiseRule):
+        return rule._advance(surplus, time)
+    h = time / _FLOW_STEPS
+
+    def step(_: jax.Array, x: jax.Array) -> jax.Array:
+        first = rates_at(rule, x)
+        second = rates_at(rule, x + h / 2 * first)
+        third = rates_at(rule, x + h / 2 * second)
+        return x + h / 6 * (first + 2 * (second + third) + rates_at(rule, x + h * third))
+
+    return lax.fori_loop(0, _FLOW_STEPS, step, surplus)
