@@ -1,0 +1,1 @@
+"""A function on many parameter values, in batches, with labelled results."""

@@ -1,0 +1,112 @@
+"""A progress bar for a terminal or a notebook, which stays quiet in a pipe."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+_BRIEF = 1.0  # seconds: a job that ends sooner leaves no bar behind, unless one was asked for
+_REDRAW = 0.2  # seconds between redraws on a screen
+_LOG = 30.0  # and between lines in a log
+
+
+class Update(Protocol):
+    """Reports how many steps are done in all, with a short note to show beside the bar."""
+
+    def __call__(self, done: int, note: str = "") -> None: ...
+
+
+@contextmanager
+def progress_bar(title: str, total: int, *, done: int = 0, show: bool | None = None) -> Iterator[Update]:
+    """Show the progress of a job, with the time remaining, on standard error or in a notebook.
+
+    Args:
+        title: What the job is called.
+        total: Its number of steps.
+        done: The steps already done, which do not count towards the speed.
+        show: None shows a bar on a terminal or in a notebook only. True also writes a line to a pipe or a
+            log now and then. False shows nothing.
+
+    Yields:
+        `update(done, note="")`, which is cheap enough to call at every step.
+    """
+    notebook = _in_notebook()
+    terminal = sys.stderr is not None and sys.stderr.isatty()
+    if not (notebook or terminal if show is None else show):
+        yield lambda done, note="": None
+        return
+
+    bar = _bar()
+    task = bar.add_task(title, total=total, completed=done, note="")
+    screen = _notebook if notebook else _terminal if terminal else _log
+    start = drawn = time.monotonic()
+    latest = (done, "")
+
+    with screen(bar, lambda: bool(show) or time.monotonic() - start > _BRIEF) as draw:
+
+        def update(done: int, note: str = "") -> None:
+            nonlocal drawn, latest
+            latest = (done, note)
+            if time.monotonic() - drawn > (_LOG if screen is _log else _REDRAW):
+                bar.update(task, completed=done, note=note)
+                draw()
+                drawn = time.monotonic()
+
+        try:
+            yield update
+        finally:
+            bar.update(task, completed=latest[0], note=latest[1])
+
+
+def _in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel")
+
+
+def _bar() -> Any:
+    from rich import progress
+    from rich.console import Console
+
+    return progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(bar_width=24),
+        progress.TextColumn("{task.completed:,}/{task.total:,}"),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("elapsed,"),
+        progress.TimeRemainingColumn(),
+        progress.TextColumn("remaining {task.fields[note]}", markup=False),
+        console=Console(stderr=True),
+        redirect_stdout=False,
+        refresh_per_second=1,
+        speed_estimate_period=600,
+    )
+
+
+@contextmanager
+def _terminal(bar: Any, keep: Callable[[], bool]) -> Iterator[Callable[[], None]]:
+    with bar:
+        try:
+            yield bar.refresh
+        finally:
+            bar.live.transient = not keep()
+
+
+@contextmanager
+def _notebook(bar: Any, keep: Callable[[], bool]) -> Iterator[Callable[[], None]]:
+    # rich's own live display needs ipywidgets. A display handle works in every notebook.
+    from IPython.display import HTML, display
+
+    handle = display(bar.make_tasks_table(bar.tasks), display_id=True)
+    try:
+        yield lambda: handle.update(bar.make_tasks_table(bar.tasks))
+    finally:
+        handle.update(bar.make_tasks_table(bar.tasks) if keep() else HTML(""))
+
+
+@contextmanager
+def _log(bar: Any, keep: Callable[[], bool]) -> Iterator[Callable[[], None]]:
+    try:
+        yield lambda: bar.console.print(bar)
+    finally:
+        bar.console.print(bar)
