@@ -1,0 +1,111 @@
+"""The claim rate from dates, and checks that a Poisson process could have given them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxruin.data.caveats import caveat
+
+_DAYS_A_YEAR = 365.25
+_PER_YEAR = {"Y": 1.0, "M": 12.0, "D": _DAYS_A_YEAR}
+_CLEAR = 3.3
+"""Standard deviations that count as clear evidence: a chance of about 1 in 1,000."""
+
+
+class Arrivals(NamedTuple):
+    """How often claims arrive.
+
+    Attributes:
+        rate: Claims a year: their number over `years`.
+        standard_error: That of the rate, √count/years, if arrivals are Poisson.
+        years: The length of the period of observation.
+        start: Its first day, month or year.
+        end: Its last.
+        trend: The relative growth of the rate in a year, or NaN with too few claims to tell.
+        dispersion: The variance of the counts about that trend over their mean, which is 1 for Poisson
+            arrivals; NaN likewise.
+    """
+
+    rate: float
+    standard_error: float
+    years: float
+    start: np.datetime64
+    end: np.datetime64
+    trend: float
+    dispersion: float
+
+
+def estimate_arrivals(dates: np.ndarray) -> Arrivals:
+    """The arrivals behind `datetime64` dates. A claim with no date counts towards the rate."""
+    known = np.sort(dates[~np.isnat(dates)])
+    if known.size < 2 or (known[0] == known[-1] and _unit(known) == "D"):
+        raise ValueError("The dates span no time, so they give no claim rate.")
+    for unit in "YM":  # a file by years or months may still write 1 January or the first of the month
+        if known.size >= 10 and np.all(known.astype(f"datetime64[{unit}]") == known):
+            known = known.astype(f"datetime64[{unit}]")
+            break
+    start, stop, years = _period(known)
+    trend, dispersion = _diagnose((known - start).astype(int), int((stop - start).astype(int)), years)
+    return Arrivals(
+        dates.size / years, math.sqrt(dates.size) / years, years, start, stop - 1, trend, dispersion
+    )
+
+
+def _unit(dates: np.ndarray) -> str:
+    return np.datetime_data(dates.dtype)[0]
+
+
+def _period(dates: np.ndarray) -> tuple[np.datetime64, np.datetime64, float]:
+    """Whole years, or else whole months, unless that leaves an end implausibly long without a claim."""
+    first, last = dates[0], dates[-1]
+    if _unit(dates) != "D":
+        return first, last + 1, int((last + 1 - first).astype(int)) / _PER_YEAR[_unit(dates)]
+    gap = int((last - first).astype(int)) / (dates.size - 1)
+    for unit in "YM":
+        start, stop = first.astype(f"datetime64[{unit}]"), last.astype(f"datetime64[{unit}]") + 1
+        if max((first - start).astype(int), (stop - last).astype(int) - 1) <= 5 * gap:
+            years = int((stop - start).astype(int)) / _PER_YEAR[unit]
+            return start.astype(dates.dtype), stop.astype(dates.dtype), years
+    # The first claim comes a mean gap after the start, and the last as long before the end.
+    start, stop = first - int(gap), last + int(gap) + 1
+    return start, stop, int((stop - start).astype(int)) / _DAYS_A_YEAR
+
+
+def _diagnose(times: np.ndarray, length: int, years: float) -> tuple[float, float]:
+    """The trend and dispersion of a Poisson regression on counts in about monthly bins."""
+    if times.size >= 30 and np.diff(times).max() > max(length / 3, 1):
+        caveat(
+            f"No claim is dated in a stretch of {np.diff(times).max() / length * years:.3g} of the {years:.3g} "
+            "years. If a date is mistyped or a period is missing, the claim rate is too low."
+        )
+    bins = min(times.size // 5, length, max(12, round(12 * years)))
+    if bins < 3:
+        return math.nan, math.nan
+    edges = np.round(np.linspace(0, length, bins + 1))
+    counts, widths = np.histogram(times + 0.5, edges)[0], np.diff(edges)
+    centres = (edges[1:] + edges[:-1]) / (2 * length) - 0.5
+
+    growth = 0.0  # of the log rate, over the whole period
+    for _ in range(25):
+        expected = widths * np.exp(growth * centres)
+        expected *= times.size / expected.sum()
+        information = expected @ (centres - expected @ centres / times.size) ** 2
+        growth = float(np.clip(growth + (counts - expected) @ centres / information, -10, 10))
+    freedom = bins - 2
+    dispersion = float(np.sum((counts - expected) ** 2 / expected) / freedom)
+    trend = math.expm1(min(growth / years, 50))
+
+    if abs(growth) > max(0.1, _CLEAR * math.sqrt(max(dispersion, 1) / information)):
+        caveat(
+            f"The claim rate shows a trend: it {'rises' if trend > 0 else 'falls'} by about {abs(trend):.1%} "
+            "a year. The model takes it as constant, at its average."
+        )
+    spread = 2 / (9 * freedom)  # the cube root of a chi-squared variable is close to normal
+    if abs(dispersion ** (1 / 3) - 1 + spread) > _CLEAR * math.sqrt(spread) and not 0.8 < dispersion < 1.25:
+        effect = "cluster, so ruin may be more" if dispersion > 1 else "come evenly, so ruin may be less"
+        caveat(
+            f"Arrivals are not Poisson: the variance of their counts is {dispersion:.3g} times the mean. "
+            f"Claims {effect} likely than the model says."
+        )
+    return trend, dispersion

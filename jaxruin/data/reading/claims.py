@@ -1,0 +1,77 @@
+"""What was read from a claims file."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxruin.data.arrivals import Arrivals, estimate_arrivals
+
+
+class LeftOut(NamedTuple):
+    """Rows that are not claims, for one reason.
+
+    Attributes:
+        reason: Why, such as "missing amount".
+        rows: How many.
+        lines: The line numbers of the first five, counted from 1.
+        example: The first one's amount as it was written, where that explains anything.
+    """
+
+    reason: str
+    rows: int
+    lines: tuple[int, ...]
+    example: str | None = None
+
+    def __str__(self) -> str:
+        lines = ", ".join(map(str, self.lines)) + (", ..." if self.rows > len(self.lines) else "")
+        plural = "s" * (self.rows > 1)
+        example = f", such as {self.example}" if self.example else ""
+        return f"{self.rows:,} row{plural}: {self.reason}{example} (line{plural} {lines})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Claims:
+    """The claims of a file. It stands for its amounts wherever an array is expected.
+
+    Attributes:
+        amounts: One for each claim, in the order of the file, zeros included.
+        dates: `datetime64` in days, months or years, as the file gives them, and NaT where a claim has
+            none. None for a file with no dates.
+        left_out: The rows that are not claims, by reason.
+        amount_column: The name of the column that held the amounts, or "column 2".
+        date_column: The same for the dates, or None.
+        notes: Anything else about the file that its reader should know.
+    """
+
+    amounts: np.ndarray
+    dates: np.ndarray | None
+    left_out: tuple[LeftOut, ...]
+    amount_column: str
+    date_column: str | None
+    notes: tuple[str, ...]
+
+    def arrivals(self) -> Arrivals:
+        """The claims a year, from the dates.
+
+        Emits a `DataWarning` where the dates show a trend or are clearly not those of a Poisson process.
+
+        Raises:
+            ValueError: If there are no dates, or they span no time.
+        """
+        if self.dates is None:
+            raise ValueError("The file has no dates, so it gives no claim rate.")
+        return estimate_arrivals(self.dates)
+
+    def __len__(self) -> int:
+        return self.amounts.size
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.amounts, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        dated = "with no dates" if self.date_column is None else f"dated by {self.date_column!r}"
+        left_out = (f"Left out {rows}" for rows in self.left_out)
+        return "\n".join(
+            [f"{len(self):,} claims from {self.amount_column!r}, {dated}", *left_out, *self.notes]
+        )
