@@ -16,7 +16,11 @@ def export(namespace: dict, table: dict[str, str]) -> None:
     def __getattr__(name: str) -> object:
         if name not in where:
             raise AttributeError(name)
-        module = importlib.import_module(f"jaxruin.{where[name]}")
+        try:
+            module = importlib.import_module(f"jaxruin.{where[name]}")
+        except ImportError as error:
+            print(f"{name} is not importable yet: {error}")
+            return None
         return getattr(module, name, module)
 
     namespace |= {"__all__": list(where), "__getattr__": __getattr__}

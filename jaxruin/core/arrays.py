@@ -1,5 +1,6 @@
 """Turning what users pass into arrays, and refusing what cannot be used."""
 
+import math
 from typing import Any
 
 import jax
@@ -48,6 +49,21 @@ def as_count(name: str, value: Any, *, least: int = 1, most: int = MAX_POINTS) -
     if not least <= number <= most:
         raise ValueError(f"{name} = {int(number):,} must be between {least:,} and {most:,}.")
     return int(number)
+
+
+def broadcast_shape(**arrays: Any) -> tuple[int, ...]:
+    """The shape to which named arrays broadcast, refused if they do not or if it is absurdly large."""
+    shapes = {name: array.shape for name, array in arrays.items() if array is not None}
+    listed = " and ".join(f"{name} of shape {shape}" for name, shape in shapes.items())
+    try:
+        shape = np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        raise ValueError(
+            f"{listed} do not broadcast. For every pairing, write one as a column: x[:, None]."
+        ) from None
+    if math.prod(shape) > MAX_POINTS:
+        raise ValueError(f"{listed}: {math.prod(shape):,} points are more than {MAX_POINTS:,}. Ask in parts.")
+    return shape
 
 
 def brief(value: Any) -> str:

@@ -8,11 +8,17 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax.ad_checkpoint import checkpoint_name
 
 from jaxruin.core.arrays import is_traced
 
 TOLERANCE_FLOOR = 1e-6
 """Where accuracy is not relative all the way down, the tolerance is rtol · max(value, TOLERANCE_FLOOR)."""
+
+ACCURACY_MARK = "jaxruin_ok"
+"""Names the `ok` flags that a traced question drops, so that `sweep` can find them and warn."""
+
+LOOSEN = "If that is close enough, ask for a looser tolerance."
 
 
 class AccuracyWarning(UserWarning):
@@ -39,15 +45,16 @@ def require(holds: Any, message: Callable[[], str]) -> None:
         raise ValueError(message())
 
 
-def checked(solution: Solution, question: str) -> jax.Array:
+def checked(solution: Solution, question: str, advice: str = LOOSEN) -> jax.Array:
     """The value, with an `AccuracyWarning` if it is concrete and missed its tolerance."""
-    if not is_traced(solution) and not (ok := np.asarray(solution.ok)).all():
+    if is_traced(solution):
+        checkpoint_name(solution.ok, ACCURACY_MARK)
+    elif not (ok := np.asarray(solution.ok)).all():
         value, error = (np.broadcast_to(part, ok.shape)[~ok] for part in solution[:2])
         worst = np.argmax(np.nan_to_num(error, nan=np.inf))
         warn_inaccurate(
             f"{question} missed its tolerance at {value.size} of {ok.size} points, for instance "
-            f"{value[worst]:.6g} with an estimated error of {error[worst]:.1e}. "
-            "If that is close enough, ask for a looser tolerance."
+            f"{value[worst]:.6g} with an estimated error of {error[worst]:.1e}. {advice}"
         )
     return solution.value
 

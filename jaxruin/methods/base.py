@@ -1,10 +1,11 @@
 """What every method offers."""
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 
 from jaxruin.core.parameters import Parametrised
+from jaxruin.core.results import LOOSEN
 from jaxruin.models.base import Model
 
 
@@ -19,6 +20,11 @@ class Estimate(NamedTuple):
 
 class Method(Parametrised):
     """A way to compute the probability of ruin."""
+
+    _advice: ClassVar[str] = LOOSEN  # what a warning suggests when the method misses its tolerance
+
+    def _check(self, model: Model, u: Any, horizon: Any) -> None:
+        """Refuse a request that concrete values show to be hopeless. Runs before any trace."""
 
     def _estimate(self, model: Model, u: jax.Array, horizon: jax.Array | None) -> Estimate:
         """ψ(u) or ψ(u, horizon), in the shape to which the two broadcast.

@@ -1,6 +1,6 @@
 """What every model of the surplus offers."""
 
-from typing import Any
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,8 @@ class Model(Parametrised):
 
     claims: Law
 
+    _whole_capitals: ClassVar[bool] = False  # whether the surplus lives on the integers
+
     def _prepare(self) -> None:
         expect_type("claims", self.claims, Law, "Lognormal(mu=0.0, sigma=1.0)")
 
@@ -25,10 +27,6 @@ class Model(Parametrised):
     def _adjustment_coefficient(self) -> jax.Array:
         """R, or NaN where none exists."""
         raise NotImplementedError
-
-    def _with_premium(self, premium: Any) -> "Model":
-        """The same model with another premium."""
-        raise TypeError(f"{type(self).__name__} has a fixed premium of 1 a period.")
 
     def _money_scale(self) -> jax.Array:
         """An amount of the order of a claim that costs something, for starting searches."""

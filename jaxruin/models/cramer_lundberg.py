@@ -42,4 +42,4 @@ class CramerLundberg(PricedModel):
             raise TypeError(
                 "Under a premium rule R depends on the surplus: use local_adjustment_coefficient."
             )
-        return lundberg_root(self.claims, self._loading() * self.claims.mean(), self._diffusion() / self.rate)
+        return lundberg_root(self.claims, self._margin(), self._diffusion() / self.rate)

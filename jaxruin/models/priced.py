@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxruin.core.parameters import POSITIVE, Condition, Range, argument, parameter
 from jaxruin.models.base import Model
+from jaxruin.models.rules import PiecewiseRule, rates_at
 from jaxruin.solvers.closures import explicit
 
 LOADING = Range(-1.0, np.inf)
@@ -36,7 +37,11 @@ class PricedModel(Model):
             object.__setattr__(self, "premium", argument(f"{name}: premium", self.premium, POSITIVE, ndim=0))
 
     def _conditions(self) -> Iterator[Condition]:
-        if self.premium is not None and not self._has_rule:
+        # Only a solver can find out whether an arbitrary function stays positive.
+        if isinstance(self.premium, PiecewiseRule):
+            lowest = self.premium._lowest()
+            yield Condition(lowest > 0, lambda: f"premium must be positive, but the rule falls to {lowest}.")
+        elif self.premium is not None and not self._has_rule:
             yield Condition(
                 POSITIVE.holds(self.premium), lambda: f"premium = {self.premium} must be positive."
             )
@@ -61,14 +66,18 @@ class PricedModel(Model):
     def _income(self, surplus: jax.Array) -> jax.Array:
         """Income per unit time at each surplus, under a rule or a constant premium."""
         if self._has_rule:
-            return jax.vmap(lambda x: jnp.reshape(self.premium(x), ()))(surplus.ravel()).reshape(
-                surplus.shape
-            )
+            return rates_at(self.premium, surplus)
         return jnp.broadcast_to(self._premium_rate(), surplus.shape)
 
     def _loading(self) -> jax.Array:
         """θ, for a constant premium."""
         return self.premium / self._outgo() - 1 if self.loading is None else self.loading
+
+    def _margin(self) -> jax.Array:
+        """A constant premium's excess over the mean claim, per claim."""
+        if self.loading is None:
+            return self.premium / self._claim_rate() - self.claims.mean()
+        return self.loading * self.claims.mean()
 
     def _certain_ruin(self) -> jax.Array:
         if self._has_rule:
@@ -76,4 +85,5 @@ class PricedModel(Model):
         return (self._loading() <= 0) & (self.claims.mean() > 0) | jnp.isinf(self.claims.mean())
 
     def _with_premium(self, premium: Any) -> Self:
+        """The same model with another premium."""
         return dataclasses.replace(self, premium=premium, loading=None)

@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxruin.core.arrays import expect_type, is_traced, nan_unless
+from jaxruin.core.arrays import broadcast_shape, expect_type, is_traced, nan_unless
 from jaxruin.core.compiling import compiled
 from jaxruin.core.parameters import EXTENDED_REAL, Range, argument
-from jaxruin.core.results import Solution, checked
+from jaxruin.core.results import Solution, checked, require
 from jaxruin.methods.auto import Auto
 from jaxruin.methods.base import Estimate, Method
 from jaxruin.models.base import Model
@@ -27,7 +27,13 @@ def as_horizon(horizon: Any) -> Any:
     """A checked horizon, with a plain infinity turned into None."""
     horizon = None if horizon is None else argument("horizon", horizon, HORIZON)
     plain = horizon is not None and not is_traced(horizon) and horizon.ndim == 0
-    return None if plain and horizon == np.inf else horizon
+    if plain and horizon == np.inf:
+        return None
+    if horizon is not None:
+        require(
+            horizon != np.inf, lambda: "horizon mixes finite and infinite times: ask for horizon=None apart."
+        )
+    return horizon
 
 
 def estimate(model: Model, u: jax.Array, horizon: jax.Array | None, method: Method = _DEFAULT) -> Estimate:
@@ -52,33 +58,66 @@ def estimate(model: Model, u: jax.Array, horizon: jax.Array | None, method: Meth
 
 
 @compiled
-def _solve(model: Model, u: jax.Array, horizon: jax.Array | None, method: Method, log: bool) -> Solution:
+def solution(model: Model, u: jax.Array, horizon: jax.Array | None, method: Method = _DEFAULT) -> Solution:
+    """`solve`, for arguments that are already checked."""
     value, error, ok, log_scale = estimate(model, u, horizon, method)
-    if log:
-        return Solution(jnp.log(value) + log_scale, error / value, ok)
     scale = jnp.exp(log_scale)
     return Solution(value * scale, error * jax.lax.stop_gradient(scale), ok)
 
 
-def _ask(model: Model, u: Any, horizon: Any, method: Method | None, *, log: bool) -> Solution:
+@compiled
+def log_solution(
+    model: Model, u: jax.Array, horizon: jax.Array | None, method: Method = _DEFAULT
+) -> Solution:
+    """The same for log ψ, which is not ok where ψ meets an absolute tolerance without a digit of its own."""
+    value, error, ok, log_scale = estimate(model, u, horizon, method)
+    relative = jax.lax.stop_gradient(jnp.where(error == 0, 0, error / value))
+    return Solution(jnp.log(value) + log_scale, relative, ok & (relative < 0.1))
+
+
+def as_points(u: Any, horizon: Any, name: str = "u") -> tuple[Any, Any]:
+    """Checked capitals and horizons."""
+    u, horizon = argument(name, u, EXTENDED_REAL), as_horizon(horizon)
+    broadcast_shape(**{name: u, "horizon": horizon})
+    return u, horizon
+
+
+def _request(model: Model, u: Any, horizon: Any, method: Method | None) -> tuple[Model, Any, Any, Method]:
     expect_model(model)
     method = _DEFAULT if method is None else method
     expect_type("method", method, Method, "methods.Auto(rtol=1e-9)")
-    return _solve(model, argument("u", u, EXTENDED_REAL), as_horizon(horizon), method, log)
+    u, horizon = as_points(u, horizon)
+    method._check(model, u, horizon)
+    return model, u, horizon, method
 
 
 def solve(model: Model, u: Any, *, horizon: Any = None, method: Method | None = None) -> Solution:
-    """ψ(u), or ψ(u, horizon), with its estimated error."""
-    return _ask(model, u, horizon, method, log=False)
+    """ψ(u), or ψ(u, horizon), with its estimated error and whether that met the tolerance.
+
+    The arguments are those of `ruin_probability`.
+    """
+    return solution(*_request(model, u, horizon, method))
 
 
 def ruin_probability(model: Model, u: Any, *, horizon: Any = None, method: Method | None = None) -> jax.Array:
-    """The probability that a surplus that starts at `u` is ever ruined, or is ruined by `horizon`."""
-    return checked(_ask(model, u, horizon, method, log=False), "ruin_probability")
+    """The probability that a surplus that starts at `u` is ever ruined, or is ruined by `horizon`.
+
+    Args:
+        model: The insurer's surplus.
+        u: Initial capitals, of any shape and in any order.
+        horizon: Times that broadcast with `u`, or None for no limit.
+        method: One of `jaxruin.methods`. The default is `Auto()`.
+
+    Warns:
+        AccuracyWarning: Where a concrete result missed the method's tolerance.
+    """
+    request = _request(model, u, horizon, method)
+    return checked(solution(*request), "ruin_probability", request[-1]._advice)
 
 
 def log_ruin_probability(
     model: Model, u: Any, *, horizon: Any = None, method: Method | None = None
 ) -> jax.Array:
-    """log ψ(u), also where ψ itself underflows."""
-    return checked(_ask(model, u, horizon, method, log=True), "log_ruin_probability")
+    """log ψ, also where ψ itself underflows. The arguments are those of `ruin_probability`."""
+    request = _request(model, u, horizon, method)
+    return checked(log_solution(*request), "log_ruin_probability", request[-1]._advice)

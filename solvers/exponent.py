@@ -1,0 +1,83 @@
+"""The Laplace exponent of a drift, a Brownian motion and downward jumps, as one window sees it."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxruin.solvers.inversion import Window, exponential_remainder
+from jaxruin.solvers.quadrature import Quadrature
+
+
+class Exponent(NamedTuple):
+    """K(s) = diffusion · s² + margin · s − killing + J(s), with time counted in mean waits between jumps.
+
+    J(s) = ∫ (exp(−sy) − 1 + sy) d`jumps` + s · overshoot · (1 − exp(−s · reach)). Jumps are capped at the
+    window's reach, and `overshoot` is what the cap takes off their mean. That changes no first passage from
+    inside the window, and it gives every law an exponential tail, so that heavy and light tails are damped
+    alike and both keep their relative accuracy.
+    """
+
+    window: Window
+    jumps: Quadrature
+    overshoot: jax.Array
+    margin: jax.Array
+    diffusion: Any = 0.0
+    killing: Any = 0.0
+
+    def jump_part(self, sigma: jax.Array) -> jax.Array:
+        """J at sigma + i · frequencies."""
+        window = self.window
+        s = sigma + 1j * window.frequencies
+        ledge = self._ledge()
+        tilted, remainder = exponential_remainder(ledge, -sigma * ledge.points)
+        real = remainder - self.overshoot * sigma * ledge.points
+        return window.compensated_transform(self.jumps, sigma) - s * (real + tilted * window.turn_at_reach)
+
+    def smooth_part(self, s: jax.Array) -> jax.Array:
+        """K − J."""
+        return (self.diffusion * s + self.margin) * s - self.killing
+
+    def _ledge(self) -> Quadrature:
+        return Quadrature(self.window.reach, self.overshoot, jnp.zeros(()))
+
+    def decay(self) -> jax.Array:
+        """The R ≥ 0 with K(−R) = 0, to a fraction of 1/period. It places the contour, so it has no derivative."""
+        jumps, ledge, margin, diffusion, killing, period = lax.stop_gradient(
+            (self.jumps, self._ledge(), self.margin, self.diffusion, self.killing, self.window.period)
+        )
+        # In units of the period, so that no power of a very large or small amount is formed.
+        y, reach, overshoot = jumps.points / period, ledge.points / period, ledge.weights / period
+        margin, diffusion = margin / period, diffusion / period / period
+        gain, loss = jnp.maximum(margin, 0), jnp.maximum(-margin, 0)
+
+        # Two upper bounds: from the quadratic terms, and from each point alone, which rules out overflow.
+        masses = jumps.masses
+        curvature = diffusion + (masses * y * y).sum() / 2 + overshoot * reach
+        bound = (margin + jnp.hypot(margin, 2 * jnp.sqrt(curvature * killing))) / (2 * curvature)
+        room = jnp.log(gain * bound + killing + masses * (1 + bound * y)) - jnp.log(jumps.weights)
+        alone = jnp.where((jumps.weights > 0) & (y > 0), (room - jumps.log_scale) / y, jnp.inf).min()
+        at_reach = (jnp.log(overshoot + gain + killing) - jnp.log(overshoot)) / reach
+        start = jnp.minimum(
+            jnp.minimum(bound, alone), jnp.where(overshoot > 0, jnp.maximum(at_reach, 1), jnp.inf)
+        )
+
+        def newton(state: jax.Array) -> jax.Array:
+            """A step in log R on the logarithm of the two sides' ratio, which is nearly convex."""
+            rate = state[0]
+            _, remainder = exponential_remainder(jumps, rate * y)
+            grown = jnp.exp(jnp.log(overshoot) + rate * reach)
+            linear = rate * (loss + grown - overshoot)
+            sums = jnp.stack([remainder, rate * y * (remainder + masses * rate * y)]).sum(-1)
+            left, right = sums[0] + diffusion * rate**2 + linear, gain * rate + killing
+            slope = (sums[1] + 2 * diffusion * rate**2 + linear + rate**2 * reach * grown) / left
+            new = rate * (right / left) ** (1 / (slope - gain * rate / right))
+            return jnp.stack([new, jnp.abs(new - rate), state[2] + 1])
+
+        def unsettled(state: jax.Array) -> jax.Array:
+            return (
+                (state[0] > 0.1) & (state[1] > 0.2 + 8 * jnp.finfo(y.dtype).eps * state[0]) & (state[2] < 50)
+            )
+
+        return lax.while_loop(unsettled, newton, jnp.stack([start, start + 1, 0 * start]))[0] / period

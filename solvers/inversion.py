@@ -1,0 +1,159 @@
+"""Laplace transforms on a vertical line, and their inversion for a window of arguments.
+
+On the line Re s = σ, the transform at multiples of 2π/period gives the Fourier series of the damped function
+exp(−σu) f(u), wrapped round. The series converges slowly, because f jumps at 0. A smooth low-pass filter makes
+its error local: tiny wherever f is smooth over a few dozen grid steps. The strength of the signal at the
+filter's edge measures that error at each point.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxruin.solvers.quadrature import ORDER, Quadrature, graded_edges
+from jaxruin.solvers.spreading import OFFSETS, WIDTH, interpolate, slopes_at_zero, spread
+
+_REACH = 1.3371  # of the top; no round number, so that no atom of a law sits exactly there
+_GRADED_PANELS = 12
+_SHARPNESS = 5.2  # the filter is erfc(_SHARPNESS · (ω/cutoff − 1))/2, flat to 1e-13 at 0
+
+
+class Window(NamedTuple):
+    """A grid of `size` points over `span` times `top`, which serves arguments from about top/4 to `top`.
+
+    `digits` is the natural logarithm of the factor by which damping suppresses the wrapped copies. More of
+    it also magnifies rounding errors, by exp(digits/span) at the top.
+    """
+
+    top: jax.Array
+    size: int
+    span: int
+    digits: float
+
+    @classmethod
+    def up_to(cls, top: jax.Array, size: int, rtol: float) -> "Window":
+        """The window that balances wrapping against rounding for a tolerance."""
+        if top.dtype == jnp.float32:
+            return cls(top, 2 * size, 8, 15.0)
+        return cls(top, size, 4, 27.0) if rtol >= 1e-7 else cls(top, 2 * size, 8, 34.0)
+
+    @property
+    def period(self) -> jax.Array:
+        return self.top * self.span
+
+    @property
+    def step(self) -> jax.Array:
+        return self.period / self.size
+
+    @property
+    def reach(self) -> jax.Array:
+        """A causal equation may be altered from here on without changing its solution in the window."""
+        return self.top * _REACH
+
+    @property
+    def cells(self) -> int:
+        return math.ceil(_REACH * self.size / self.span) + 1
+
+    @property
+    def frequencies(self) -> jax.Array:
+        return _angles(self.size) / self.step
+
+    @property
+    def turn_at_reach(self) -> np.ndarray:
+        """exp(−i · frequencies · reach) − 1."""
+        return np.expm1(-1j * _angles(self.size) * (_REACH * self.size / self.span))
+
+    def edges(self, scale: jax.Array) -> jax.Array:
+        """Panels up to `reach` on which Gauss rules resolve the frequencies, graded down to below `scale`."""
+        count = math.ceil(self.cells / ORDER)
+        first = self.reach / count
+        graded = graded_edges(jnp.minimum(1e-4 * scale, 1e-3 * first), first, _GRADED_PANELS)
+        return jnp.concatenate([graded, self.reach * (np.arange(2, count + 1) / count)])
+
+    def abscissa(self, decay: jax.Array, avoid: jax.Array | float = 0.0) -> jax.Array:
+        """σ for a function that falls like exp(−decay · u), clear of a removable singularity at `avoid`."""
+        sigma, gap = self.digits / self.period - decay, 2 / self.period
+        return jnp.where(jnp.abs(sigma - avoid) < gap, avoid + gap, sigma)
+
+    def invert(self, transform: jax.Array, damping: jax.Array, u: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """f(u) and its error from f's transform at damping + i · frequencies, for an f of at most order 1."""
+        low_pass, edge = _filters(self.size)
+        series = transform / self.step
+        positions = u / self.step
+        growth = jnp.exp(damping * u)
+        value = interpolate(jnp.fft.irfft(series * low_pass, self.size), positions) * growth
+
+        series, positions, growth = lax.stop_gradient((series[:-1], positions, growth))
+        envelope = jnp.fft.ifft(series * edge[:-1])
+        power = envelope.real**2 + envelope.imag**2  # on every second grid point
+        nearby = (positions / 2).astype(jnp.int32)[:, None] + np.arange(2, dtype=np.int32)
+        unresolved = 3 * jnp.sqrt(power.at[nearby].get(mode="clip").max(-1))
+        rounding = (
+            4 * jnp.finfo(u.dtype).eps * (jnp.abs(series.real) + jnp.abs(series.imag)).sum() / self.size
+        )
+        return value, (unresolved + rounding) * growth
+
+    def compensated_transform(self, measure: Quadrature, sigma: jax.Array) -> jax.Array:
+        """∫ (exp(−sy) − 1 + sy) d`measure` at s = sigma + i · frequencies, without cancellation at small sy.
+
+        The measure, which lives on [0, reach], is damped and spread onto the grid. With z = exp(−iω · step),
+        z^k − 1 − k(z − 1) is (z − 1)² times a ramp in k, so one FFT of twice-summed masses does the rest.
+        """
+        y, x = measure.points, -sigma * measure.points
+        damped, remainder = exponential_remainder(measure, x)
+        positions = y / self.step
+        grid = spread(positions, damped, self.cells)
+        ramps = lax.cumsum(lax.cumsum(grid, reverse=True), reverse=True)[2 - OFFSETS[0] :]
+        behind = grid[: -OFFSETS[0]] @ np.triu(np.subtract.outer(*[np.arange(-OFFSETS[0])] * 2) * -1.0 + 1)
+        wrapped = jnp.concatenate([ramps, jnp.zeros(self.size - ramps.size - behind.size), behind])
+
+        # Spreading errs at first order in a position near 0, where the integrand is of second order.
+        first_cell = damped * positions * jnp.maximum(1 - positions, 0)
+        drift = positions * (remainder + measure.masses * x)
+        sums = jnp.stack([remainder, damped * positions, first_cell, drift]).sum(-1)
+        squared, linear, correction = _symbols(self.size)
+        oscillating = squared * jnp.fft.rfft(wrapped) + sums[1] * linear - sums[2] * correction
+        return oscillating + sums[0] - 1j * _angles(self.size) * sums[3]
+
+    def transform(self, measure: Quadrature, sigma: jax.Array) -> jax.Array:
+        """∫ exp(−sy) d`measure` at s = sigma + i · frequencies, for a measure on [0, reach]."""
+        damped, _ = exponential_remainder(measure, -sigma * measure.points)
+        grid = spread(measure.points / self.step, damped, self.cells)
+        return jnp.fft.rfft(jnp.roll(jnp.pad(grid, (0, self.size - grid.size)), int(OFFSETS[0])))
+
+
+def exponential_remainder(measure: Quadrature, x: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The masses times exp(x), and times exp(x) − 1 − x."""
+    exponent = measure.log_scale + x
+    tilted = measure.weights * jnp.exp(jnp.where((measure.weights == 0) & (exponent > 30), 30, exponent))
+    small = jnp.abs(x) < 0.25
+    t = jnp.where(small, x, 0)
+    series = functools.reduce(lambda total, k: total * t + 1 / math.factorial(k), range(12, 1, -1), 0 * t)
+    return tilted, jnp.where(small, measure.masses * t * t * series, tilted - measure.masses * (1 + x))
+
+
+def _angles(size: int) -> np.ndarray:
+    return np.arange(size // 2 + 1) * (2 * np.pi / size)
+
+
+@functools.cache
+def _filters(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The low-pass filter, and a bump on its edge."""
+    z = _SHARPNESS * (_angles(size) / (np.pi / 2) - 1)
+    return np.vectorize(math.erfc)(z) / 2, np.exp(-(z**2))
+
+
+@functools.cache
+def _symbols(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(z − 1)², z − 1 + iθ, and the error of the spread derivative of z^t at t = 0, for z = exp(−iθ)."""
+    angle = _angles(size)
+    step = np.expm1(-1j * angle)
+    small = sum((-1j * angle) ** k / math.factorial(k) for k in range(2, 2 + WIDTH))
+    linear = np.where(angle < 0.2, small, step + 1j * angle)
+    slope = np.expm1(-1j * np.outer(angle, OFFSETS)) @ slopes_at_zero() + 1j * angle
+    return step**2, linear, np.where(angle < 0.08, 0, slope)

@@ -1,0 +1,122 @@
+"""Derivatives of any order, in both modes, for adaptive solvers.
+
+Reverse mode cannot pass through a while loop, and storing a fine grid for every cell of a batch would not fit
+in memory. So the derivative rule here computes the Jacobian itself, as one more adaptive solve, and all that
+JAX then sees is a product with a matrix.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.custom_derivatives import SymbolicZero
+from jax.flatten_util import ravel_pytree
+
+Pointwise = Callable[[Any, jax.Array, jax.Array], tuple[jax.Array, Any]]
+"""(parameters, points, wanted) → (values, extras), all with one leading entry for each of the points.
+
+Value i depends on the parameters and on point i alone, and only matters where `wanted[i]`. Extras have no
+derivative. The function closes over no tracer, and may hold while loops unless there is a single point.
+"""
+
+_MOST_FORWARD = 64
+
+
+def differentiable(function: Pointwise, *, costly: bool = False) -> Pointwise:
+    """`function` with derivatives in its parameters and points.
+
+    A `costly` function runs only where some point is wanted, and under `vmap` one cell at a time.
+    """
+
+    def call(parameters: Any, points: jax.Array, wanted: jax.Array) -> tuple[jax.Array, Any]:
+        arrays, rest = eqx.partition(parameters, eqx.is_array)
+        leaves, tree = jax.tree.flatten(arrays)
+
+        def on_leaves(leaves: list[jax.Array], *args: jax.Array) -> tuple[jax.Array, Any]:
+            return function(eqx.combine(jax.tree.unflatten(tree, leaves), rest), *args)
+
+        return _with_rule(on_leaves, costly, first=True)(leaves, points, wanted)
+
+    return call
+
+
+def _with_rule(function: Pointwise, costly: bool, *, first: bool) -> Pointwise:
+    wrapped = jax.custom_jvp(_cell_by_cell(function) if costly else function)
+
+    def rule(primals: Any, tangents: Any) -> Any:
+        moving = [i for i, tangent in enumerate(tangents[0]) if not isinstance(tangent, SymbolicZero)]
+        shifts = not isinstance(tangents[1], SymbolicZero)
+        extended = functools.partial(_with_jacobian, function, moving, shifts, first)
+        table, extras = _with_rule(extended, costly, first=False)(*primals)
+        change = jnp.zeros_like(table[..., 0])
+        if moving:
+            direction = jnp.concatenate([tangents[0][i].ravel() for i in moving])
+            change += (table[..., 1 : 1 + direction.size] * direction).sum(-1)
+        if shifts:
+            change += table[..., -1] * tangents[1].reshape(-1, *[1] * (change.ndim - 1))
+        still = jax.tree.map(lambda extra: SymbolicZero(jax.typeof(extra).to_tangent_aval()), extras)
+        return (table[..., 0], extras), (change, still)
+
+    wrapped.defjvp(rule, symbolic_zeros=True)
+    return wrapped
+
+
+def _with_jacobian(
+    function: Pointwise,
+    moving: Sequence[int],
+    shifts: bool,
+    first: bool,
+    leaves: list[jax.Array],
+    points: jax.Array,
+    wanted: jax.Array,
+) -> tuple[jax.Array, Any]:
+    """Each value followed by its derivatives in the moving leaves and, if it shifts, in its own point."""
+    start, unravel = ravel_pytree(([leaves[i] for i in moving], jnp.zeros(int(shifts), points.dtype)))
+
+    def at(flat: jax.Array, points: jax.Array, wanted: jax.Array) -> tuple[jax.Array, Any]:
+        moved, shift = unravel(flat)
+        changed = dict(zip(moving, moved, strict=True))
+        now = [changed.get(i, leaf) for i, leaf in enumerate(leaves)]
+        values, extras = function(now, points + shift if shifts else points, wanted)
+        return values, (values, extras)
+
+    def table(mode: Callable[..., Any], points: jax.Array, wanted: jax.Array) -> tuple[jax.Array, Any]:
+        jacobian, (values, extras) = mode(at, has_aux=True)(start, points, wanted)
+        return jnp.concatenate([values[..., None], jacobian], -1), extras
+
+    # Forward mode costs a pass for each parameter. Reverse mode costs about two, but for each point alone.
+    if not first or start.size <= min(2 * points.size, _MOST_FORWARD):
+        return table(jax.jacfwd, points, wanted)
+    if points.size == 1:
+        return table(jax.jacrev, points, wanted)
+    alone = functools.partial(table, jax.jacrev)
+    rows = lax.map(lambda one: _if_wanted(alone, *one), (points[:, None], wanted[:, None]))
+    return jax.tree.map(lambda part: part[:, 0], rows)
+
+
+def _if_wanted(function: Callable[..., Any], *args: Any) -> Any:
+    """`function` of `args`, or zeros if the mask that comes last is all false."""
+    traced = jax.jit(lambda *args: function(*args))  # so that finding the shapes costs no second trace
+    shapes = traced.eval_shape(*args)
+    return lax.cond(args[-1].any(), traced, lambda *_: jax.tree.map(jnp.zeros_like, shapes), *args)
+
+
+def _cell_by_cell(function: Pointwise) -> Pointwise:
+    """Under `vmap`, a condition runs both branches for all cells at once. This keeps it a condition."""
+    guarded = jax.custom_batching.custom_vmap(functools.partial(_if_wanted, function))
+
+    @guarded.def_vmap
+    def rule(_: int, batched: Any, *args: Any) -> Any:
+        varying, shared = eqx.partition(list(args), batched)
+
+        def each(varying: Any, _: jax.Array) -> Any:
+            return lax.map(lambda cell: guarded(*eqx.combine(cell, shared)), varying)
+
+        result = _if_wanted(each, varying, args[-1])
+        return result, jax.tree.map(lambda _: True, result)
+
+    return guarded
