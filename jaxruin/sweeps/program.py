@@ -1,0 +1,150 @@
+"""The user's function, traced once for a single cell."""
+
+import inspect
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import jaxpr_as_fun
+
+from jaxruin.core.arrays import brief
+from jaxruin.core.results import ACCURACY_MARK
+from jaxruin.sweeps.fingerprints import Fingerprint, fingerprint
+from jaxruin.sweeps.grid import Grid
+from jaxruin.sweeps.snapshots import snapshot
+
+REMEMBERED = 16
+"""How many traces, and how many executables, are kept for later sweeps."""
+
+
+@dataclass(frozen=True)
+class Program:
+    """What is computed in each cell. Equal programs can share an executable.
+
+    Attributes:
+        identity: What is compared.
+        jaxpr: From the arguments to the outputs, followed by any `ok` flags that the function dropped.
+        fingerprint: Of the jaxpr.
+        dtypes: Of each argument.
+        outputs: The shape and dtype of each output, by its dotted path. A bare array has the path "".
+    """
+
+    identity: Hashable
+    jaxpr: Any = field(compare=False)
+    fingerprint: Fingerprint = field(compare=False)
+    dtypes: dict[str, np.dtype] = field(compare=False)
+    outputs: dict[str, jax.ShapeDtypeStruct] = field(compare=False)
+
+    def cell(self, *arguments: jax.Array) -> list[jax.Array]:
+        """The outputs in one cell, and after them whether everything in it met its tolerance."""
+        found = jaxpr_as_fun(self.jaxpr)(*arguments)
+        outputs, flags = found[: len(self.outputs)], found[len(self.outputs) :]
+        for path, output in zip(self.outputs, outputs, strict=True):
+            if path.rpartition(".")[2] == "ok" and self.outputs[path].dtype.kind == "b":
+                flags.append(output)
+        return [*map(jnp.asarray, outputs), jnp.array([jnp.all(flag) for flag in flags], bool).all()]
+
+    @property
+    def cell_bytes(self) -> int:
+        """The size of one cell's results."""
+        return 1 + sum(output.size * output.dtype.itemsize for output in self.outputs.values())
+
+
+_TRACED: dict[Hashable, Program] = {}
+
+
+def as_program(function: Callable[..., Any], grid: Grid) -> Program:
+    """`function` on the arguments of `grid`, traced unless it and all that it sees are as they last were."""
+    if isinstance(function, jax.stages.Wrapped):
+        function = getattr(
+            function, "__wrapped__", function
+        )  # jit would hide a changed global, and the marks
+    kinds = {name: grid.coords[name][1].dtype.kind for name in grid.arguments}
+    settings = repr(jax.config.values)
+    context = (tuple(kinds.items()), settings)
+    program = _TRACED.get((snapshot(function), context))
+    if program is None:
+        program = _trace_floats_first(function, kinds, settings)
+        if (state := snapshot(function)) is not None:
+            _TRACED[state, context] = program
+            for oldest in list(_TRACED)[:-REMEMBERED]:
+                _TRACED.pop(oldest, None)
+    for name, dtype in program.dtypes.items():
+        values = grid.coords[name][1]
+        if dtype.kind in "iu" and np.any(lost := values.astype(dtype) != values):
+            raise ValueError(f"{name} = {values[lost][0]} does not fit in {dtype}. Turn on jax_enable_x64.")
+    return program
+
+
+def _trace_floats_first(function: Callable[..., Any], kinds: dict[str, str], settings: str) -> Program:
+    """Integers are quantities, which must not overflow and can be differentiated, unless that fails."""
+    given = {name: {"b": bool, "i": int, "u": np.uint64, "f": float}[kind] for name, kind in kinds.items()}
+    floats = {name: bool if kind is bool else float for name, kind in given.items()}
+    if floats != given:
+        try:
+            return _trace(function, floats, settings)
+        except (TypeError, ValueError, IndexError):
+            pass  # a seed or an index, or else a fault that is about to be raised again
+    return _trace(function, given, settings)
+
+
+def _trace(function: Callable[..., Any], types: dict[str, Any], settings: str) -> Program:
+    dtypes = {name: np.dtype(jax.dtypes.canonicalize_dtype(kind)) for name, kind in types.items()}
+    scalars = [jax.ShapeDtypeStruct((), dtype) for dtype in dtypes.values()]
+    try:
+        jaxpr, shapes = jax.make_jaxpr(_caller(function, list(dtypes)), return_shape=True)(*scalars)
+    except jax.errors.JAXTypeError as error:
+        error.add_note(
+            "A sweep traces its function as jax.jit does: use jax.numpy, and jnp.where in place of if. "
+            "Loop in Python over anything that fixes a shape, such as an Erlang shape or a number of points."
+        )
+        raise
+    outputs = _outputs(shapes)
+    marks = [
+        equation.outvars[0]
+        for equation in jaxpr.eqns
+        if equation.primitive.name == "name" and equation.params["name"] == ACCURACY_MARK
+    ]
+    if marks:
+        jaxpr = jaxpr.replace(jaxpr=jaxpr.jaxpr.replace(outvars=[*jaxpr.jaxpr.outvars, *marks]))
+    found = fingerprint(jaxpr)
+    identity = object() if found.callbacks else (found.digest, tuple(outputs), settings)
+    return Program(identity, jaxpr, found, dtypes, outputs)
+
+
+def _caller(function: Callable[..., Any], names: list[str]) -> Callable[..., Any]:
+    """`function` of its arguments in the order of `names`, passed by position if possible, for `jax.grad`."""
+    try:
+        signature = inspect.signature(function)
+    except ValueError:
+        return lambda *values: function(**dict(zip(names, values, strict=True)))
+    try:
+        signature.bind(**dict.fromkeys(names))
+    except TypeError as error:
+        raise TypeError(
+            f"The axes ({', '.join(names)}) do not match the function's arguments "
+            f"({', '.join(signature.parameters)}): {error}."
+        ) from None
+
+    def call(*values: jax.Array) -> Any:
+        bound = signature.bind(**dict(zip(names, values, strict=True)))
+        return function(*bound.args, **bound.kwargs)
+
+    return call
+
+
+def _outputs(shapes: Any) -> dict[str, jax.ShapeDtypeStruct]:
+    outputs = {}
+    for keys, shape in jax.tree.leaves_with_path(shapes):
+        path = jax.tree_util.keystr(keys, simple=True, separator=".")
+        if path in outputs:
+            raise ValueError(f"The function returns two values under the name {path!r}. Rename one.")
+        if getattr(shape.dtype, "kind", "V") not in "biufc":
+            raise TypeError(f"The function returns {path or 'values'} of type {shape.dtype}. Cast to float.")
+        outputs[path] = shape
+    if not outputs:
+        raise ValueError(f"The function returns {brief(shapes)}. It must return at least one array.")
+    return outputs
