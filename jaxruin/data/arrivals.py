@@ -76,8 +76,8 @@ def _diagnose(times: np.ndarray, length: int, years: float) -> tuple[float, floa
     """The trend and dispersion of a Poisson regression on counts in about monthly bins."""
     if times.size >= 30 and np.diff(times).max() > max(length / 3, 1):
         caveat(
-            f"No claim is dated in a stretch of {np.diff(times).max() / length * years:.3g} of the {years:.3g} "
-            "years. If a date is mistyped or a period is missing, the claim rate is too low."
+            f"No claim is dated in a stretch of {np.diff(times).max() / length * years:.3g} of the "
+            f"{years:.3g} years. If a date is mistyped or a period is missing, the claim rate is too low."
         )
     bins = min(times.size // 5, length, max(12, round(12 * years)))
     if bins < 3:

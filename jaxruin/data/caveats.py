@@ -2,11 +2,42 @@
 
 import warnings
 
+import numpy as np
+
+from jaxruin.laws.base import Law
+
+_NOTABLE_SHARE = 0.05
+
 
 class DataWarning(UserWarning):
     """The data contradict an assumption of the model, or are silent on something that matters."""
 
 
 def caveat(message: str) -> None:
-    """Emit a `DataWarning` from the line that called the caller."""
-    warnings.warn(message, DataWarning, stacklevel=3)
+    """Emit a `DataWarning`."""
+    warnings.warn(message, DataWarning, stacklevel=2)
+
+
+def check_tail(largest: float, capitals: np.ndarray, fitted: Law | None) -> None:
+    """Warn where ruin rests on claims beyond the `largest` seen, under a `fitted` law or the sample."""
+    if fitted is not None:
+        beyond_largest = float(fitted.stop_loss(largest))
+        share = 1.0 if beyond_largest == np.inf else beyond_largest / float(fitted.mean())
+        if share == 0:  # a limit was reached, so there is no tail to miss
+            return
+        if share > _NOTABLE_SHARE:
+            caveat(
+                f"The fitted law puts {share:.0%} of the mean claim in its tail beyond the largest claim "
+                f"seen, {largest:,.6g}. Every figure rests on that extrapolation."
+            )
+            return
+    if (beyond := capitals[(capitals > largest) & (capitals < np.inf)]).size:
+        effect = (
+            "The sample takes larger claims to be impossible, so ruin may be more likely than shown."
+            if fitted is None
+            else "The fitted law is an extrapolation there."
+        )
+        caveat(
+            f"From a capital of {beyond.min():,.6g} up, the answer rests on the tail beyond the largest "
+            f"claim seen, {largest:,.6g}. {effect}"
+        )

@@ -145,7 +145,8 @@ def named_column(columns: list[Column], option: str, wanted: str | int) -> Colum
     found = found or [column for column in named if same_name(column.name or "", text)]
     if len(found) > 1:
         raise ValueError(
-            f"several columns are called {quoted(text)}. Give a position, as in {option}={found[0].position + 1}."
+            f"several columns are called {quoted(text)}. "
+            f"Give a position, as in {option}={found[0].position + 1}."
         )
     if found:
         return found[0]
@@ -194,7 +195,8 @@ def amount_column(columns: list[Column]) -> Column:
             f"Name one, as in amount={_listed(candidates[-1:])}."
         )
     raise ValueError(
-        f"no column of amounts was found among {_listed(columns)}. Give its name or position with amount=COLUMN."
+        f"no column of amounts was found among {_listed(columns)}. "
+        "Give its name or position with amount=COLUMN."
     )
 
 

@@ -119,7 +119,7 @@ class _Reader:
             self.notes.append(f"Of {len(found)} columns of dates, {quoted(found[0].label)} was read.")
         if not found:
             self.notes += [
-                f"{quoted(column.label)} was not read as dates: it holds values such as {quoted(column.cells[0])}."
+                f"{quoted(column.label)} was not read as dates: it holds {quoted(column.cells[0])}."
                 for column in others
                 if column.meaning in (Meaning.DATE, Meaning.YEAR) and column.cells
             ]
@@ -217,6 +217,7 @@ class _Reader:
         first = f"{quoted(self.body.dates[undated[0]])} on line {self.body.lines[undated[0]]}"
         if undated.size == count:
             raise ValueError(
-                f"no date can be read, such as {first}. Check date=COLUMN and date_order=ORDER, or give date=False."
+                f"no date can be read, such as {first}. Check date=COLUMN and date_order=ORDER, "
+                "or give date=False."
             )
         self.notes.append(f"Claims with no readable date were kept: {undated.size:,}, such as {first}.")

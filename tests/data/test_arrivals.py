@@ -1,0 +1,57 @@
+import warnings
+
+import numpy as np
+import pytest
+
+from jaxruin.data.arrivals import estimate_arrivals
+from jaxruin.data.caveats import DataWarning
+
+START = np.datetime64("2010-01-01")
+DAYS = 3652
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def test_poisson_dates_give_their_rate_and_rarely_a_warning():
+    generator = np.random.default_rng(0)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = [estimate_arrivals(START + generator.integers(DAYS, size=1000)) for _ in range(200)]
+    assert len(caught) <= 2
+    assert np.median([one.rate for one in found]) == 100
+    np.testing.assert_allclose([one.rate for one in found], 100, rtol=0.01)
+    assert np.mean([one.dispersion for one in found]) == pytest.approx(1, abs=0.03)
+
+
+def test_part_of_a_year_is_not_taken_for_a_whole_one():
+    dates = np.datetime64("2020-03-10") + np.random.default_rng(1).integers(100, size=2000)
+    assert estimate_arrivals(dates).rate == pytest.approx(20 * 365.25)
+
+
+def test_years_alone_and_claims_with_no_date():
+    dates = np.array(["1988", "1990", "NaT", "1991"], dtype="datetime64[Y]")
+    assert estimate_arrivals(dates)[:3] == (1.0, 0.5, 4.0)
+
+
+def test_a_trend_is_measured():
+    growth = np.log(1.1) * 10
+    times = np.log1p(np.random.default_rng(2).random(5000) * np.expm1(growth)) / growth
+    with pytest.warns(DataWarning, match="trend"):
+        assert estimate_arrivals(START + (times * DAYS).astype(int)).trend == pytest.approx(0.1, abs=0.015)
+
+
+def test_clusters_are_noticed():
+    storms = np.random.default_rng(3).integers(DAYS, size=400)
+    with pytest.warns(DataWarning, match="not Poisson"):
+        assert estimate_arrivals(START + np.repeat(storms, 5)).dispersion == pytest.approx(5, rel=0.3)
+
+
+def test_a_mistyped_year_is_noticed():
+    dates = np.append(START + np.random.default_rng(4).integers(DAYS, size=300), np.datetime64("1912-05-05"))
+    with pytest.warns(DataWarning) as caught:
+        estimate_arrivals(dates)
+    assert "mistyped" in str(caught[0].message)
+
+
+def test_one_day_gives_no_rate():
+    with pytest.raises(ValueError, match="span no time"):
+        estimate_arrivals(np.array([START, START]))
