@@ -1,5 +1,6 @@
 """The Laplace exponent of a drift, a Brownian motion and downward jumps, as one window sees it."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -56,7 +57,7 @@ class Exponent(NamedTuple):
         masses = jumps.masses
         curvature = diffusion + (masses * y * y).sum() / 2 + overshoot * reach
         bound = (margin + jnp.hypot(margin, 2 * jnp.sqrt(curvature * killing))) / (2 * curvature)
-        room = jnp.log(gain * bound + killing + masses * (1 + bound * y)) - jnp.log(jumps.weights)
+        room = _rough_log(gain * bound + killing + masses * (1 + bound * y)) - _rough_log(jumps.weights) + 0.1
         alone = jnp.where((jumps.weights > 0) & (y > 0), (room - jumps.log_scale) / y, jnp.inf).min()
         at_reach = (jnp.log(overshoot + gain + killing) - jnp.log(overshoot)) / reach
         start = jnp.minimum(
@@ -66,18 +67,26 @@ class Exponent(NamedTuple):
         def newton(state: jax.Array) -> jax.Array:
             """A step in log R on the logarithm of the two sides' ratio, which is nearly convex."""
             rate = state[0]
-            _, remainder = exponential_remainder(jumps, rate * y)
+            x = rate * y
+            _, remainder = exponential_remainder(jumps, x)
             grown = jnp.exp(jnp.log(overshoot) + rate * reach)
             linear = rate * (loss + grown - overshoot)
-            sums = jnp.stack([remainder, rate * y * (remainder + masses * rate * y)]).sum(-1)
-            left, right = sums[0] + diffusion * rate**2 + linear, gain * rate + killing
-            slope = (sums[1] + 2 * diffusion * rate**2 + linear + rate**2 * reach * grown) / left
+            left, right = remainder.sum() + diffusion * rate**2 + linear, gain * rate + killing
+            bend = (x * (remainder + masses * x)).sum() + rate**2 * (2 * diffusion + reach * grown)
+            slope = (bend + linear) / left
             new = rate * (right / left) ** (1 / (slope - gain * rate / right))
             return jnp.stack([new, jnp.abs(new - rate), state[2] + 1])
 
         def unsettled(state: jax.Array) -> jax.Array:
             return (
-                (state[0] > 0.1) & (state[1] > 0.2 + 8 * jnp.finfo(y.dtype).eps * state[0]) & (state[2] < 50)
+                (state[0] > 0.1) & (state[1] > 1.5 + 8 * jnp.finfo(y.dtype).eps * state[0]) & (state[2] < 50)
             )
 
-        return lax.while_loop(unsettled, newton, jnp.stack([start, start + 1, 0 * start]))[0] / period
+        return lax.while_loop(unsettled, newton, jnp.stack([start, start + 2, 0 * start]))[0] / period
+
+
+def _rough_log(x: jax.Array) -> jax.Array:
+    """log x to within 0.06, read off the bits of a positive float at a tenth of the cost."""
+    info = jnp.finfo(x.dtype)
+    bits = lax.bitcast_convert_type(x, jnp.dtype(f"int{info.bits}")).astype(x.dtype)
+    return (bits / 2.0**info.nmant - (info.maxexp - 1)) * math.log(2)

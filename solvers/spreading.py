@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-WIDTH = 12
+WIDTH = 8
 OFFSETS = np.arange(WIDTH) - (WIDTH // 2 - 1)
 """The grid points that serve a position in the cell [0, 1)."""
 
@@ -48,4 +48,5 @@ def interpolate(values: jax.Array, positions: jax.Array) -> jax.Array:
     """A smooth function between its `values` on 0, 1, …, at positions at least WIDTH/2 from either end."""
     cell, weights = _stencil(positions)
     layout = lax.GatherDimensionNumbers((1,), (), (0,))
-    return (lax.gather(values, cell + int(OFFSETS[0]), layout, (WIDTH,), mode="clip") * weights).sum(-1)
+    terms = lax.gather(values, cell + int(OFFSETS[0]), layout, (WIDTH,), mode="clip") * weights
+    return terms @ np.ones(WIDTH)  # on a CPU, much faster than a sum over a short axis

@@ -36,13 +36,26 @@ class Auto(Method):
             return self.rtol
         return 1e-3 if jnp.result_type(float) == jnp.float32 else 1e-6 if horizon is None else 1e-5
 
-    def _estimate(self, model: Model, u: jax.Array, horizon: jax.Array | None) -> Estimate:
+    def _estimate_for_logarithm(self, model: Model, u: jax.Array, horizon: jax.Array | None) -> Estimate:
+        return self._estimate(model, u, horizon, relative=True)
+
+    def _estimate(
+        self, model: Model, u: jax.Array, horizon: jax.Array | None, relative: bool = False
+    ) -> Estimate:
         for name in _ROUTES:
             try:
                 module = importlib.import_module(f"jaxruin.methods.routes.{name}")
             except ModuleNotFoundError:
                 continue
-            if (estimate := module.route(model, u, horizon, self._tolerance(horizon))) is not None:
+            if (
+                estimate := module.route(
+                    model,
+                    u,
+                    horizon,
+                    self._tolerance(horizon),
+                    **({"relative": relative} if name == "classical" else {}),
+                )
+            ) is not None:
                 return estimate
         raise TypeError(
             f"No deterministic solver answers this {type(model).__name__} model"

@@ -35,3 +35,7 @@ class Method(Parametrised):
         that is.
         """
         raise NotImplementedError
+
+    def _estimate_for_logarithm(self, model: Model, u: jax.Array, horizon: jax.Array | None) -> Estimate:
+        """`_estimate` where the logarithm is wanted, so that digits matter however small ψ is."""
+        return self._estimate(model, u, horizon)

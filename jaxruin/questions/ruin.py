@@ -36,7 +36,9 @@ def as_horizon(horizon: Any) -> Any:
     return horizon
 
 
-def estimate(model: Model, u: jax.Array, horizon: jax.Array | None, method: Method = _DEFAULT) -> Estimate:
+def estimate(
+    model: Model, u: jax.Array, horizon: jax.Array | None, method: Method = _DEFAULT, *, log: bool = False
+) -> Estimate:
     """A method's estimate with the edges and bad values that all methods share. Runs inside a trace."""
     valid = model.valid() & method.valid() & ~jnp.isnan(u)
     certain, impossible = u < 0, u == jnp.inf
@@ -48,7 +50,9 @@ def estimate(model: Model, u: jax.Array, horizon: jax.Array | None, method: Meth
         horizon = jnp.where((horizon > 0) & (horizon < jnp.inf), horizon, 1.0)
     if valid.size == 0:
         return Estimate(jnp.zeros(valid.shape), jnp.zeros(valid.shape), valid)
-    found = method._estimate(model, jnp.where((u >= 0) & (u < jnp.inf), u, 0.0), horizon)
+    found = (method._estimate_for_logarithm if log else method._estimate)(
+        model, jnp.where((u >= 0) & (u < jnp.inf), u, 0.0), horizon
+    )
     edge = certain | impossible
     value = nan_unless(valid, jnp.where(edge, certain, found.value))
     error = nan_unless(valid, jnp.where(edge, 0.0, jax.lax.stop_gradient(found.error)))
@@ -70,7 +74,7 @@ def log_solution(
     model: Model, u: jax.Array, horizon: jax.Array | None, method: Method = _DEFAULT
 ) -> Solution:
     """The same for log ψ, which is not ok where ψ meets an absolute tolerance without a digit of its own."""
-    value, error, ok, log_scale = estimate(model, u, horizon, method)
+    value, error, ok, log_scale = estimate(model, u, horizon, method, log=True)
     relative = jax.lax.stop_gradient(jnp.where(error == 0, 0, error / value))
     return Solution(jnp.log(value) + log_scale, relative, ok & (relative < 0.1))
 

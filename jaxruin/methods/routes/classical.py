@@ -20,10 +20,6 @@ from jaxruin.solvers.inversion import Window
 from jaxruin.solvers.quadrature import Quadrature, atoms, joined
 from jaxruin.solvers.windows import Found, cover
 
-_LEAST_DIGITS = (
-    1e-3  # below the tolerance floor, still work for this relative error, for the logarithm's sake
-)
-
 
 class _Problem(NamedTuple):
     """Amounts per expected claim. The last three only steer the solver."""
@@ -38,7 +34,7 @@ class _Problem(NamedTuple):
 
 def grid_sizes(claims: Law) -> tuple[int, int]:
     """The grid that serves most models, and the one kept for those that it does not."""
-    return (512, 2**14) if claims._smooth else (2**12, 2**17)
+    return (1280, 2**15) if claims._smooth else (2**13, 2**18)
 
 
 def capped_claims(claims: Law, window: Window, scale: jax.Array) -> Quadrature:
@@ -81,17 +77,19 @@ def _in_window(rtol: float, problem: _Problem, u: jax.Array, top: jax.Array, siz
         1 - log_scale
     )
     allowed = rtol * jnp.maximum(value, jnp.where(problem.floor > 0, problem.floor * jnp.exp(-log_scale), 0))
-    return Found(value, error, error <= jnp.minimum(allowed, max(rtol, _LEAST_DIGITS) * value), log_scale)
+    return Found(value, error, error <= allowed, log_scale)
 
 
 def _largest_exponent(x: jax.Array) -> float:
     return 0.69 * (jnp.finfo(x.dtype).maxexp - 1)
 
 
-def _near_zero(problem: _Problem, mean: jax.Array, u: jax.Array) -> tuple[jax.Array, jax.Array]:
+def _near_zero(
+    problem: _Problem, mean: jax.Array, u: jax.Array, stop_loss: jax.Array
+) -> tuple[jax.Array, jax.Array]:
     """ψ to second order at 0, and the small quantity whose cube bounds the error."""
     premium = problem.margin + mean
-    rho, z = mean / premium, (mean - problem.claims.stop_loss(u)) / premium
+    rho, z = mean / premium, (mean - stop_loss) / premium
     value = rho - problem.margin / premium * z * (1 + z / 2)
     if problem.diffusion is None:
         return value, z
@@ -102,7 +100,10 @@ def _near_zero(problem: _Problem, mean: jax.Array, u: jax.Array) -> tuple[jax.Ar
     return jnp.where(diffuses, layer, value), jnp.where(diffuses, layers + u / premium, z)
 
 
-def route(model: Model, u: jax.Array, horizon: jax.Array | None, rtol: float) -> Estimate | None:
+def route(
+    model: Model, u: jax.Array, horizon: jax.Array | None, rtol: float, *, relative: bool = False
+) -> Estimate | None:
+    """With `relative`, work for a relative error below the tolerance floor too."""
     if not isinstance(model, CramerLundberg) or model._has_rule or horizon is not None:
         return None
     claims, shape, u = model.claims, u.shape, u.ravel()
@@ -111,16 +112,27 @@ def route(model: Model, u: jax.Array, horizon: jax.Array | None, rtol: float) ->
     margin = jnp.where(solvable, model._margin(), 1.0)
     diffusion = None if model.volatility is None else model._diffusion() / model.rate
     scale = model._money_scale()
-    problem = _Problem(claims, margin, diffusion, *lax.stop_gradient((mean, scale, tolerance_floor(claims))))
+    floor = tolerance_floor(claims)
+    problem = _Problem(
+        claims, margin, diffusion, *lax.stop_gradient((mean, scale, 0 * floor if relative else floor))
+    )
 
     # Far below the scale of the claims, differences of ψ would drown in rounding, and a series takes over.
     eps = jnp.finfo(u.dtype).eps
-    series, small = _near_zero(problem, mean, u)
+    stop_loss = claims.stop_loss(u)
+    series, small = _near_zero(problem, mean, u, stop_loss)
     wanted = solvable & (small > eps ** (1 / 3) / 2)
     solver = functools.partial(_in_window, rtol)
     found = cover(solver, problem, jnp.where(wanted, u, scale), wanted, grid_sizes(claims))
-    value = jnp.where(wanted, jnp.maximum(found.value, 0), series)
+    value = jnp.where(wanted, found.value, series)
     error = jnp.where(wanted, found.error, 4 * eps * series + small**3)
     log_scale = jnp.where(wanted, found.log_scale, 0)
-    ok = (error <= rtol * value) | (error * jnp.exp(log_scale) < rtol * problem.floor) | (error == 0)
-    return Estimate(*(part.reshape(shape) for part in (value, error, ok, log_scale)))
+    ok = (error <= rtol * value) | (error * jnp.exp(log_scale) < rtol * floor) | (error == 0)
+
+    # Far below the floor noise may be all that is left. The chance that one ladder height alone exceeds u is a
+    # lower bound, and the asymptote of a heavy tail.
+    lost = value < 2 * error
+    bound = stop_loss / (margin + stop_loss)
+    value = jnp.where(lost, bound, value)
+    error = jnp.where(lost, 3 * error * jnp.exp(log_scale), error)
+    return Estimate(*(part.reshape(shape) for part in (value, error, ok, jnp.where(lost, 0, log_scale))))
