@@ -1,0 +1,185 @@
+"""The share of w(∞) that lies beyond a point, for the equation of `galerkin` with no source or shift."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxruin.solvers.galerkin import Equation
+from jaxruin.solvers.marching import Path, Step, density_at_end, farthest
+from jaxruin.solvers.volterra import Reading, frozen, place, refine
+from jaxruin.solvers.windows import Found
+
+_NEAR = 1e6  # beyond this multiple of the stops and points, the coefficient is taken to show its final habit
+
+
+class _Survey(NamedTuple):
+    """What a look at the coefficient, on a geometric grid and beside each stop, tells in advance."""
+
+    grid: jax.Array
+    forced: jax.Array  # ∫ K/b from the point before each one to infinity, which the tail of w exceeds
+    reach: jax.Array  # the last point where w′ may start to grow again
+    diverges: jax.Array
+    negative: jax.Array
+
+
+class _Memory(NamedTuple):
+    before: jax.Array  # the share of w that was there at the last point
+    after: jax.Array  # the rest, kept apart since either may be tiny
+    level: jax.Array  # x · w′(x) at the last edge
+
+
+def _underflow() -> float:
+    """The least tail that still has all its digits, and leaves room for them in the terms of its series."""
+    info = jnp.finfo(jnp.result_type(float))
+    return float(info.tiny) / float(info.eps) ** 1.5
+
+
+def tail_share(
+    equation: Equation, stops: jax.Array, points: jax.Array, mass: jax.Array, rtol: float, floor: jax.Array
+) -> Found:
+    """1 − w(x)/w(∞) at each of the points, which is 1 where w grows without bound.
+
+    Args:
+        equation: The equation, in units where its kernel has a range of about 1.
+        stops: Points where the solution is known not to be smooth.
+        points: One axis of points, none below 0.
+        mass: The integral of the kernel, which may be infinite.
+        rtol: The tolerance, relative to the value or to `floor` if that is larger.
+        floor: See `rtol`.
+
+    Returns:
+        The shares. They are NaN if the coefficient is not positive.
+    """
+    fixed, fixed_stops, top, mass = frozen((equation, stops, points.max(), mass))
+    survey = _survey(fixed, fixed_stops, top, mass)
+    watch = functools.partial(_watch, survey, top, rtol / 100)
+    read = functools.partial(_read, survey.reach, floor)
+    zero = jnp.zeros_like(top)
+    path, gap, sound = refine(equation, stops, points, rtol, watch, _Memory(zero + 1, zero, zero), read)
+    value, error, _ = read(equation, path, points)
+
+    # Rounding acts like a change in the coefficient, and builds up over the range that the solution remembers.
+    size = lax.stop_gradient(jnp.where(value > 0, value, 1))
+    memory = jnp.minimum(points, (1 - jnp.log(size)) / path.series.start[0])
+    error += gap + value * (8 * jnp.finfo(value.dtype).eps + _slip(fixed, mass)) * (path.count + memory)
+    met = error <= rtol * jnp.maximum(value, floor)
+    found = Found(value / size, error / size, met, jnp.log(size))
+
+    deep = (value < _underflow() / jnp.finfo(value.dtype).eps ** 0.5) & (path.edges[-1] >= survey.reach)
+    settled = jnp.where(fixed_stops < farthest(), fixed_stops, 0).max(initial=0)
+    found = _either(deep, _past_underflow(equation, path, points, settled, rtol), found)
+    found = _either(survey.diverges, Found(1.0, 0.0, True, 0.0), found)
+    sound = (sound | survey.diverges) & ~survey.negative
+    return found._replace(value=found.value * jnp.where(sound, 1, jnp.nan), met=found.met & sound)
+
+
+def _either(condition: jax.Array, first: Found, second: Found) -> Found:
+    return Found(*(jnp.where(condition, *pair) for pair in zip(first, second, strict=True)))
+
+
+def _slip(equation: Equation, mass: jax.Array) -> jax.Array:
+    """By what share the table's kernel has more than its true integral. A heavy tail explains less."""
+    zero, end = 0 * equation.kernel.edges[:1], equation.kernel.edges[-1:]
+    return jnp.maximum(equation.kernel.moments(zero, end, zero, end)[0, 0] / mass - 1, 0)
+
+
+def _survey(equation: Equation, stops: jax.Array, top: jax.Array, mass: jax.Array) -> _Survey:
+    stops = jnp.where(stops < farthest(), stops, 0)
+    geometric = np.append(0, 2 ** np.arange(-20, np.log2(farthest()) + 0.25, 0.5))
+    grid = jnp.sort(jnp.concatenate([geometric, stops, stops * (1 - 1e-5)]))
+    b, widths = equation.coefficient(grid), jnp.diff(grid)
+    integrals = equation.kernel.moments(grid[:-1], widths, 0 * widths, widths)[:, 0]
+    forced = jnp.cumsum(jnp.where(b[1:] > 0, integrals / b[1:], 0)[::-1])[::-1]
+
+    far = (
+        grid >= jnp.minimum(_NEAR * jnp.maximum(stops.max(initial=1), top), farthest() / 1e3)
+    ) & ~jnp.isnan(b)
+    slack = 1 + 8 * jnp.finfo(b.dtype).eps
+    # An infinite mass beats any bounded coefficient. Against one that grows, only the march can tell.
+    limit = jnp.where(mass < jnp.inf, mass, b[jnp.argmax(far)] * 1.01) * slack
+    diverges = far.any() & (~far | (b <= limit)).all()
+    losing = b[1:] < jnp.cumsum(integrals)
+    # A coefficient that dips again and again is left to the march.
+    reach = jnp.where((losing & far[1:]).any(), stops.max(initial=0), jnp.where(losing, grid[1:], 0).max())
+    return _Survey(grid, jnp.append(forced, 0), reach, diverges, (b < 0).any() | ~(b[0] > 0))
+
+
+def _remainder(before: jax.Array, level: jax.Array, rise: jax.Array) -> jax.Array:
+    """The rise of w beyond a panel with x · w′(x) = `before` and `level` at its edges. Exact for a power."""
+    scale = lax.stop_gradient(jnp.maximum(jnp.abs(before), jnp.finfo(before.dtype).tiny))
+    fall = (jnp.abs(before) - jnp.abs(level)) / scale
+    estimate = jnp.abs(level) / scale * jnp.abs(rise) / jnp.where(fall > 0, fall, 1)
+    return jnp.where((fall > 0) | (level == 0), estimate, jnp.inf)
+
+
+def _watch(
+    survey: _Survey, top: jax.Array, small: float, memory: _Memory, step: Step
+) -> tuple[_Memory, jax.Array, jax.Array]:
+    growth = 1 + step.terms[0, 0]
+    terms = step.terms[:, 0] / growth
+    level = density_at_end(terms) * step.right / (step.right - step.left)
+    forced = survey.forced[jnp.searchsorted(survey.grid, step.right, side="right", method="compare_all") - 1]
+    ahead = _remainder(memory.level / growth, level, terms[0]) + 100 * forced
+    beyond = step.left >= top
+    before = jnp.where(beyond, memory.before / growth, 1)
+    after = jnp.where(beyond, memory.after / growth + terms[0], 0)
+
+    may_end = beyond & (step.left >= survey.reach)
+    matters = jnp.where(may_end, jnp.fmin((jnp.abs(terms).max() + ahead) / memory.after, 1), 1)
+    ended = (
+        (may_end & (ahead <= small * after)) | (before <= small) | (ahead < _underflow()) | survey.diverges
+    )
+    return _Memory(before, after, level), matters, ended
+
+
+def _tails(path: Path) -> tuple[jax.Array, jax.Array]:
+    """The rise of w from each edge to infinity, and an error for the part beyond the last edge."""
+    rises = path.series.terms[:, 0, 0]
+    last = jnp.maximum(path.count + np.arange(-3, 0), 0)
+    left, right = path.edges[last], path.edges[last + 1]
+    levels = density_at_end(path.series.terms[last, :, 0]) * (right / (right - left))
+    earlier, beyond = _remainder(levels[:2], levels[1:], rises[last[1:]])
+    # At the farthest point only a power tail is left, and two extrapolations of it check each other.
+    drift = jnp.abs(earlier - rises[last[2]] - beyond) * (1 + beyond / jnp.abs(rises[last[2]]))
+    error = lax.stop_gradient(jnp.fmin(beyond, jnp.where(right[2] >= farthest(), 10 * drift, jnp.inf)))
+    beyond = jnp.where(beyond < jnp.inf, beyond, 0)
+    return jnp.cumsum(jnp.append(rises, beyond)[::-1])[::-1], error
+
+
+def _read(reach: jax.Array, floor: jax.Array, equation: Equation, path: Path, points: jax.Array) -> Reading:
+    tails, doubt = _tails(path)
+    index, rise, error = place(equation, path, points)
+    value = jnp.clip((tails[index] - rise[:, 0]) / (1 + tails[-1]), -1, 2)
+    value += lax.stop_gradient(jnp.clip(value, 0, 1) - value)
+    # Whatever lies beyond the last edge can only raise the share, and not above 1.
+    doubt = jnp.where(path.edges[-1] >= reach, doubt, jnp.inf)
+    outside = points >= path.edges[-1]
+    error = error[:, 0] + jnp.minimum(doubt, 1) * (1 - value) + jnp.where(outside, value, 0)
+    unresolved = _underflow() / jnp.finfo(value.dtype).eps
+    return Reading(
+        value, error, jnp.maximum(value, jnp.maximum(floor, unresolved / jnp.finfo(value.dtype).eps ** 0.5))
+    )
+
+
+def _past_underflow(
+    equation: Equation, path: Path, points: jax.Array, settled: jax.Array, rtol: float
+) -> Found:
+    """The tail continued as an exponential where it has become one, and otherwise 0."""
+    tails, _ = _tails(path)
+    least = _underflow() / jnp.finfo(tails.dtype).eps ** 0.5
+    anchors = jnp.maximum((tails > least).sum() + np.array([-17, -9, -1]), 0)
+    x, size = path.edges[anchors], lax.stop_gradient(jnp.maximum(tails[anchors], least))
+    logs = jnp.log(jnp.where(tails[anchors] > least, tails[anchors] / size, 1)) + jnp.log(size)
+    earlier, decay = -jnp.diff(logs) / jnp.where(jnp.diff(x) > 0, jnp.diff(x), 1)
+    exponent = logs[2] - decay * (points - x[2])
+    error = (jnp.abs(decay - earlier) + 100 * jnp.finfo(decay.dtype).eps * decay) * (
+        points - x[0]
+    ) + rtol / 10
+    flat = (x[0] >= settled) & (equation.coefficient(points) == equation.coefficient(x[0]))
+    log_scale = lax.stop_gradient(exponent)
+    continued = Found(jnp.exp(exponent - log_scale), error, True, log_scale)
+    return _either(flat & (error <= rtol) & (anchors[0] > 0), continued, Found(0.0, least, True, 0.0))
