@@ -1,0 +1,168 @@
+"""The classical methods, which put the ladder heights on a lattice and sum their compound geometric law."""
+
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxruin.core.arrays import as_count, is_traced, nan_unless
+from jaxruin.core.results import TOLERANCE_FLOOR, require
+from jaxruin.methods.base import Estimate, Method
+from jaxruin.models.base import Model
+from jaxruin.models.cramer_lundberg import CramerLundberg
+from jaxruin.models.discrete import DiscreteModel
+from jaxruin.solvers.convolution import geometric_series, tail_sums
+from jaxruin.solvers.recursion import renewal
+
+_ALL_TERMS = 2**40
+
+
+def expect_classical(model: Model, horizon: jax.Array | None, user: str) -> CramerLundberg:
+    """The model, if the Pollaczek–Khinchine formula answers the question."""
+    if horizon is not None:
+        raise TypeError(
+            f"{user} gives only the probability of ultimate ruin. With a horizon, use methods.Auto()."
+        )
+    if not isinstance(model, CramerLundberg) or model._has_rule or model.volatility is not None:
+        raise TypeError(
+            f"{user} does not cover this {type(model).__name__} model: in continuous time it needs "
+            "CramerLundberg with a constant premium and no volatility. Use solve with methods.Auto()."
+        )
+    return model
+
+
+def has_a_digit(value: jax.Array, error: jax.Array) -> jax.Array:
+    """The `ok` of a method of fixed resolution, which has no tolerance to meet."""
+    return error <= jnp.maximum(value, TOLERANCE_FLOOR) / 2
+
+
+def rounding_error(value: jax.Array, steps: jax.Array) -> jax.Array:
+    """What rounding may do to a positive recursion in so many steps."""
+    return jnp.finfo(value.dtype).eps * (256 + 4 * steps) * value
+
+
+class LatticeMethod(Method):
+    """P(L > u) for the geometric sum L of ladder heights on a lattice of `points` steps."""
+
+    points: int = eqx.field(static=True, default=4096)
+
+    _advice: ClassVar[str] = "Give the method more points, or use methods.Auto()."
+
+    def _prepare(self) -> None:
+        object.__setattr__(self, "points", as_count(f"{type(self).__name__}: points", self.points))
+
+    def _sum(self, masses: jax.Array, tails: jax.Array, ratio: jax.Array) -> jax.Array:
+        """P(L > k) for each k, where a ladder height has these masses and tails, and P(L > 0) ≤ ratio."""
+        raise NotImplementedError
+
+    def _remainder(self, ratio: jax.Array) -> Any:
+        """A bound on what `_sum` leaves out."""
+        return 0.0
+
+    def _check(self, model: Model, u: Any, horizon: Any) -> None:
+        if model._whole_capitals and not is_traced(u):
+            top = u.max(initial=0, where=u < float("inf"))
+            require(
+                top <= self.points,
+                lambda: (
+                    f"u = {top:g} lies beyond the {self.points:,} points of {type(self).__name__}. "
+                    f"{self._advice}"
+                ),
+            )
+
+    def _estimate(self, model: Model, u: jax.Array, horizon: jax.Array | None) -> Estimate:
+        lower, upper, remainder = self._bracket(model, u, horizon, type(self).__name__)
+        value = (lower + upper) / 2
+        error = (upper - lower) / 2 + remainder + rounding_error(value, jnp.asarray(self.points))
+        return Estimate(value, error, has_a_digit(value, error))
+
+    def _bracket(
+        self, model: Model, u: jax.Array, horizon: jax.Array | None, user: str
+    ) -> tuple[jax.Array, jax.Array, Any]:
+        """The sum with ladder heights rounded down and up, and the remainder of its series."""
+        if isinstance(model, DiscreteModel) and horizon is None:
+            ratio = jnp.where(model._certain_ruin(), 0.0, model._outgo())
+            lower = upper = self._on_integers(model, u, ratio)
+        else:
+            classical = expect_classical(model, horizon, user)
+            ratio = jnp.where(classical._certain_ruin(), 0.0, 1 / (1 + classical._loading()))
+            lower, upper = self._rounded(classical, u, ratio)
+        return lower, upper, self._remainder(ratio)
+
+    def _on_integers(self, model: DiscreteModel, u: jax.Array, ratio: jax.Array) -> jax.Array:
+        size = self.points + 1
+        survival = model.claims.sf(jnp.arange(size, dtype=float))
+        tails = tail_sums(survival, model.claims.stop_loss(float(size)))
+        mean = _divisor(tails[0] + survival[0])
+        table = jnp.where(model._can_fall(), self._sum(survival / mean, tails / mean, ratio), 0.0)
+        distance = model._distance_to_ruin(u)
+        index = jnp.minimum(distance, size).astype(int)
+        return nan_unless(distance <= size, jnp.append(ratio, table)[index])
+
+    def _rounded(self, model: CramerLundberg, u: jax.Array, ratio: jax.Array) -> jax.Array:
+        top, eps = u.max(), jnp.finfo(u.dtype).eps
+        # With no capital above 0, a short step still gives the slope there.
+        step = jnp.where(top > 0, top / self.points, eps**0.25 * model._money_scale())
+        losses = model.claims.stop_loss(step * jnp.arange(self.points + 4))
+        tails = losses / _divisor(losses[0])
+        cells = tails[:-1] - tails[1:]
+        masses = jnp.stack([cells, jnp.append(0.0, cells[:-1])])
+        tables = jax.vmap(self._sum, (0, 0, None))(masses, jnp.stack([tails[1:], tails[:-1]]), ratio)
+        tables = jnp.where(top > 0, tables, tables[1]) * (losses[0] > 0)
+
+        position = u / step
+        index = jnp.floor(position * (1 + 16 * eps)).astype(int)
+        # The tables are steps in u. Their differences stand in for the derivatives of the curve they bound.
+        centre = jnp.maximum(index, 1)
+        bend = tables[:, centre + 1] - 2 * tables[:, centre] + tables[:, centre - 1]
+        slope = (tables[:, centre + 1] - tables[:, centre - 1]) / 2 + (index - centre) * bend
+        nudge = position - lax.stop_gradient(position)
+        return tables[:, index] + nudge * (slope + nudge * bend / 2)
+
+
+def _divisor(mean: jax.Array) -> jax.Array:
+    return jnp.where(mean > 0, mean, 1.0)
+
+
+class Panjer(LatticeMethod):
+    """Panjer's recursion for the geometric sum of ladder heights: the midpoint of `ruin_bounds`.
+
+    The error is half the gap between the bounds, and falls like 1/points. In a discrete model the ladder
+    heights are whole numbers already, so the recursion is exact for capitals up to `points`.
+
+    Attributes:
+        points: Steps of the lattice between 0 and the largest capital.
+    """
+
+    def _sum(self, masses: jax.Array, tails: jax.Array, ratio: jax.Array) -> jax.Array:
+        return renewal(ratio * masses, ratio * tails)
+
+
+class PollaczekKhinchine(LatticeMethod):
+    """The series ψ(u) = (1 − ρ) Σ_k ρ^k P(H₁ + … + H_k > u), on the lattice of `Panjer`.
+
+    The error is that of the lattice plus ρ^(terms + 1), which bounds the terms left out.
+
+    Attributes:
+        points: Steps of the lattice between 0 and the largest capital.
+        terms: Convolution powers to add. The default goes on until the rest underflow.
+    """
+
+    terms: int | None = eqx.field(static=True, default=None)
+
+    _advice: ClassVar[str] = "Give the method more points or terms, or use methods.Auto()."
+
+    def _prepare(self) -> None:
+        super()._prepare()
+        if self.terms is not None:
+            object.__setattr__(
+                self, "terms", as_count("PollaczekKhinchine: terms", self.terms, most=_ALL_TERMS)
+            )
+
+    def _sum(self, masses: jax.Array, tails: jax.Array, ratio: jax.Array) -> jax.Array:
+        return geometric_series(masses, tails, ratio, self.terms or _ALL_TERMS)
+
+    def _remainder(self, ratio: jax.Array) -> Any:
+        return jnp.where(ratio < 1, ratio ** ((self.terms or _ALL_TERMS) + 1.0), 0.0)

@@ -1,0 +1,125 @@
+"""Ruin in discrete time, by recursions on the whole capitals.
+
+All tables are multiplied by e^(Rx), which keeps a light tail away from underflow and from the noise of
+a transform. Their length is chosen at run time from a few sizes, so new capitals compile nothing.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxruin.core.results import TOLERANCE_FLOOR
+from jaxruin.methods.base import Estimate
+from jaxruin.methods.lattice import rounding_error
+from jaxruin.models.base import Model
+from jaxruin.models.discrete import DiscreteModel
+from jaxruin.solvers.loops import repeat, with_enough
+from jaxruin.solvers.recursion import renewal
+
+_CAPITALS = (256, 4096, 65536)
+_STATES = (256, 2048, 16384)
+_ROOT_OF_PERIODS = 128
+_TRUSTED = 15 / 16  # the end of a table lacks the stop-loss beyond it, where that underflows
+_NEGLIGIBLE = 40.0  # e-folds
+
+
+def route(model: Model, u: jax.Array, horizon: jax.Array | None, rtol: float) -> Estimate | None:
+    """ψ for `GerberDickson` and `CompoundBinomial`."""
+    if not isinstance(model, DiscreteModel):
+        return None
+    tilt = jnp.nan_to_num(lax.stop_gradient(model)._adjustment_coefficient())
+    distance = model._distance_to_ruin(u)
+    log_scale = -tilt * distance
+    if horizon is None:
+        needed = distance.max() / _TRUSTED
+        value, error = with_enough(lambda size: _ultimate(model, distance, tilt, size), needed, _CAPITALS)
+        floor = jnp.where(tilt > 0, 0.0, TOLERANCE_FLOOR)
+    else:
+        value, error = _within(model, *jnp.broadcast_arrays(distance, jnp.floor(horizon)), tilt)
+        floor = TOLERANCE_FLOOR * jnp.exp(-log_scale)
+    return Estimate(value, error, error <= rtol * jnp.maximum(value, floor), log_scale)
+
+
+def _tilted_tails(model: DiscreteModel, tilt: jax.Array, size: int) -> jax.Array:
+    """P(Y > x) e^(tilt · x) for x < size."""
+    x = jnp.arange(size, dtype=float)
+    return model._claim_chance() * jnp.exp(model.claims.log_sf(x) + tilt * x)
+
+
+def _ultimate(
+    model: DiscreteModel, distance: jax.Array, tilt: jax.Array, size: int
+) -> tuple[jax.Array, jax.Array]:
+    """ψ(u) = π(u) + Σ_{x<u} P(Y > x) ψ(u − x) for u ≥ 1, and ψ(0) = π(0), with their errors."""
+    solvable = model._can_fall() & ~model._certain_ruin()
+    kernel, decay = _tilted_tails(model, tilt, size), jnp.exp(-tilt)
+    last = int(size * _TRUSTED)
+    far = jnp.maximum(distance, last)
+    tails = model._stop_loss(jnp.append(float(size), far))
+    tails = jnp.where(model._certain_ruin(), 0.0, tails)
+    beyond, far_losses = tails[0], tails[1:].reshape(far.shape)
+    beyond = jnp.where(beyond > 0, jnp.exp(jnp.log(jnp.where(beyond > 0, beyond, 1.0)) + tilt * size), 0.0)
+    _, losses = lax.scan(lambda after, term: (term + decay * after,) * 2, beyond, kernel, reverse=True)
+    table = jnp.append(losses[0], renewal(kernel * solvable, jnp.append(losses[1:], beyond) * solvable))
+
+    light = _cramer_tail(kernel, table[last // 2 : last + 1], far - last)
+    heavy = _subexponential_tail(table[last], losses[last], far_losses, last / far, 1 - losses[0])
+    guess, doubt = (jnp.where(tilt > 0, *pair) for pair in zip(light, heavy, strict=True))
+    value = jnp.where(distance <= last, table[jnp.minimum(distance, last).astype(int)], guess)
+    steps = jnp.where(tilt > 0, distance, jnp.minimum(distance, last))
+    return value, rounding_error(value, steps) + jnp.where(distance <= last, 0.0, doubt)
+
+
+def _cramer_tail(kernel: jax.Array, recent: jax.Array, further: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """e^(Ru) ψ(u) tends to a constant, and is as near to it as it has been steady."""
+    # Newton's steps on Lundberg's equation give the derivatives of R, which the tilt does not carry.
+    x, drift = jnp.arange(kernel.size), jnp.zeros(())
+    for _ in range(2):
+        masses = kernel * jnp.exp(drift * x)
+        slope = (x * masses).sum()
+        drift -= (masses.sum() - lax.stop_gradient(kernel.sum())) / jnp.where(slope > 0, slope, 1.0)
+        drift -= lax.stop_gradient(drift)
+    doubt = jnp.ptp(recent) + jnp.abs(1 - kernel.sum()) * recent[-1]
+    return recent[-1] * jnp.exp(-drift * further), doubt
+
+
+def _subexponential_tail(
+    last: jax.Array, last_loss: jax.Array, losses: jax.Array, share: jax.Array, margin: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """ψ(u)/π(u) tends to 1/(1 − mean), typically like 1/u. The whole gap that is left counts as error."""
+    limit = 1 / jnp.where(margin > 0, margin, 1.0)
+    gap = last / jnp.where(last_loss > 0, last_loss, 1.0) - limit
+    value = losses * (limit + gap * share)
+    return value, jnp.minimum(losses * jnp.abs(gap), last)
+
+
+def _within(
+    model: DiscreteModel, distance: jax.Array, periods: jax.Array, tilt: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """ψ(u, t) = P(Y > u) + Σ_{y≤u} P(Y = y) ψ(u + 1 − y, t − 1), with its error."""
+    # Ruin after t periods has a chance of at most e^(−ru) (M(r) e^(−r))^t for any r in (0, R).
+    half = jnp.where(tilt > 0, tilt / 2, 1.0)
+    ladder = lax.stop_gradient(model)._log_ladder_mgf(half)
+    fading = jnp.where(tilt > 0, -jnp.log1p(-jnp.expm1(-half) * jnp.expm1(ladder)), 0.0)
+    steps = jnp.minimum(periods.max(), jnp.ceil(_NEGLIGIBLE / fading)).clip(max=_ROOT_OF_PERIODS**2)
+    reach = distance + jnp.minimum(periods, steps)  # no higher surplus has a bearing on the answer
+
+    def solve(size: int) -> tuple[jax.Array, jax.Array]:
+        tails, decay = _tilted_tails(model, tilt, size), jnp.exp(-tilt)
+        spectrum = jnp.fft.rfft(jnp.append(decay, tails[:-1]) - decay * tails, 2 * size)
+        index = jnp.minimum(distance, size - 1).astype(int)
+
+        def period(t: jax.Array, state: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+            table, found = state
+            table = tails + jnp.fft.irfft(spectrum * jnp.fft.rfft(table[1:], 2 * size))[:size]
+            return table, jnp.where(t < jnp.minimum(periods, steps), table[index], found)
+
+        start = jnp.zeros_like(tails), jnp.zeros_like(distance * tails[0])
+        table, found = repeat(period, start, steps, width=_ROOT_OF_PERIODS)
+        value = jnp.where(distance < size, found - lax.stop_gradient(jnp.minimum(found, 0)), 0.0)
+        noise = jnp.finfo(value.dtype).eps * jnp.sqrt(jnp.minimum(periods, steps)) * table.max()
+        above = jnp.where(reach > size, jnp.exp(-tilt * jnp.maximum(size - distance, 0)), 0.0)
+        later = jnp.where(periods > steps, jnp.exp(tilt * distance / 2 - fading * steps), 0.0)
+        lost = jnp.minimum(above + later, jnp.maximum(1 - value, 0)) * model._can_fall()
+        return value, rounding_error(value, jnp.minimum(periods, steps) / 4) + noise + lost
+
+    return with_enough(solve, jnp.minimum(reach.max(), _NEGLIGIBLE / tilt), _STATES)

@@ -1,0 +1,48 @@
+"""Work whose amount is known only at run time, in forms that reverse mode and `vmap` can bear."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+T = TypeVar("T")
+
+
+@jax.custom_batching.custom_vmap
+def batch_max(count: jax.Array) -> jax.Array:
+    """An integer, or under `vmap` the largest in the batch, so that a branch on it stays a branch."""
+    return count
+
+
+@batch_max.def_vmap
+def _batch_max_rule(size: int, batched: Any, count: jax.Array) -> tuple[jax.Array, bool]:
+    return batch_max(jnp.max(count, axis=0, initial=0)), False
+
+
+def with_enough(function: Callable[[int], T], needed: jax.Array, sizes: Sequence[int]) -> T:
+    """`function` of the least of `sizes` that is at least `needed`, or of the last. Only that one runs."""
+    choice = batch_max(jnp.sum(needed > np.array(sizes[:-1])))
+    return lax.switch(choice, [jax.checkpoint(functools.partial(function, size)) for size in sizes])
+
+
+def repeat(step: Callable[[jax.Array, T], T], state: T, steps: jax.Array, *, width: int) -> T:
+    """`state = step(i, state)` for i = 0, 1, …, at least `steps` times but at most width² times.
+
+    Reverse mode holds 2 · width states. Under `vmap` the whole batch takes the same number of steps,
+    so further steps must do no harm.
+    """
+    steps = batch_max(jnp.minimum(jnp.nan_to_num(steps), width**2).astype(int))
+
+    def run(action: Callable[[jax.Array, T], T], starts: jax.Array, state: T) -> T:
+        @jax.checkpoint
+        def guarded(state: T, i: jax.Array) -> tuple[T, None]:
+            return lax.cond(i < steps, action, lambda _, same: same, i, state), None
+
+        return lax.scan(guarded, state, starts)[0]
+
+    offsets = jnp.arange(width)
+    return run(lambda first, state: run(step, first + offsets, state), width * offsets, state)
