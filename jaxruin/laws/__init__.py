@@ -1,6 +1,48 @@
 """Laws of claims, waiting times and counts."""
 
+from jaxruin.laws.atoms import Deterministic
 from jaxruin.laws.base import Law
+from jaxruin.laws.benktander import BenktanderI, BenktanderII
+from jaxruin.laws.burr import Burr
+from jaxruin.laws.empirical import Empirical
+from jaxruin.laws.excess import Excess
+from jaxruin.laws.exponential import Exponential
+from jaxruin.laws.gamma import Erlang, Gamma
+from jaxruin.laws.generalized_pareto import GeneralizedPareto
+from jaxruin.laws.half_normal import HalfNormal
+from jaxruin.laws.inverse_gaussian import InverseGaussian
+from jaxruin.laws.limited import Limited
+from jaxruin.laws.loggamma import LogGamma
 from jaxruin.laws.lognormal import Lognormal
+from jaxruin.laws.mixture import Mixture
+from jaxruin.laws.pareto import Lomax, Pareto
+from jaxruin.laws.scaled import Scaled
+from jaxruin.laws.spliced import Spliced
+from jaxruin.laws.uniform import Uniform
+from jaxruin.laws.weibull import Weibull
 
-__all__ = ["Law", "Lognormal"]
+__all__ = [
+    "BenktanderI",
+    "BenktanderII",
+    "Burr",
+    "Deterministic",
+    "Empirical",
+    "Erlang",
+    "Excess",
+    "Exponential",
+    "Gamma",
+    "GeneralizedPareto",
+    "HalfNormal",
+    "InverseGaussian",
+    "Law",
+    "Limited",
+    "LogGamma",
+    "Lognormal",
+    "Lomax",
+    "Mixture",
+    "Pareto",
+    "Scaled",
+    "Spliced",
+    "Uniform",
+    "Weibull",
+]

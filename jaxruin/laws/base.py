@@ -1,20 +1,27 @@
 """What every law offers, and what methods may ask of one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from jaxruin.core.arrays import nan_unless
+from jaxruin.core.arrays import as_count, expect_type, nan_unless
 from jaxruin.core.compiling import compiled
 from jaxruin.core.parameters import EXTENDED_REAL, NON_NEGATIVE, PROBABILITY, Parametrised, argument
-from jaxruin.solvers.quadrature import Quadrature, atoms, gauss_panels, joined
+from jaxruin.laws import integrals
+from jaxruin.solvers.elementary import safe_log
+from jaxruin.solvers.inverse import frozen, least_reaching
+from jaxruin.solvers.quadrature import Quadrature
 
 LANDMARK_LOGITS = np.array([-32.0, -20.0, -11.0, -5.0, -1.5, 1.5, 4.0, 9.0, 17.0, 28.0, 42.0])
 """Log-odds of the quantiles that split a density into pieces that one Gauss panel can integrate."""
+
+LANDMARK_HAZARDS = np.logaddexp(0.0, LANDMARK_LOGITS)
+"""−log sf at those quantiles."""
+
+_UNREACHED = 1e4  # a cumulative hazard far past underflow
 
 
 @compiled
@@ -59,7 +66,7 @@ class Law(Parametrised):
 
     def quantile(self, p: Any) -> jax.Array:
         """The least x with P(Y ≤ x) ≥ p."""
-        return _evaluate(self, "_quantile", argument("p", p, PROBABILITY))
+        return _evaluate(self, "_quantile_anywhere", argument("p", p, PROBABILITY))
 
     def mean(self) -> jax.Array:
         """E Y, which may be infinite."""
@@ -71,7 +78,7 @@ class Law(Parametrised):
 
     def moment(self, k: Any) -> jax.Array:
         """E Y^k, which may be infinite."""
-        return _evaluate(self, "_moment", argument("k", k, NON_NEGATIVE, ndim=0))
+        return _evaluate(self, "_moment_anywhere", argument("k", k, NON_NEGATIVE, ndim=0))
 
     def stop_loss(self, x: Any) -> jax.Array:
         """E (Y − x)+."""
@@ -79,11 +86,20 @@ class Law(Parametrised):
 
     def mgf(self, r: Any) -> jax.Array:
         """E exp(rY), which is infinite outside its domain."""
-        return _evaluate(self, "_mgf", argument("r", r, EXTENDED_REAL))
+        return _evaluate(self, "_mgf_anywhere", argument("r", r, EXTENDED_REAL))
 
     def sample(self, key: jax.Array, shape: int | Sequence[int] = ()) -> jax.Array:
         """Independent draws."""
-        return _evaluate(self, "_sample", key, (shape,) if isinstance(shape, int) else tuple(shape))
+        sizes = shape if isinstance(shape, Sequence) else (shape,)
+        return _evaluate(
+            self, "_sample", key, tuple(as_count("shape", n, least=0, most=2**31) for n in sizes)
+        )
+
+    def equilibrium(self) -> "Law":
+        """The law with density sf/mean, which ladder heights follow. It needs a finite, positive mean."""
+        from jaxruin.laws.equilibrium import Equilibrium  # a subclass of this one
+
+        return Equilibrium(self)
 
     def kinks(self) -> jax.Array:
         """The points above 0 where `sf` or one of its derivatives jumps."""
@@ -96,13 +112,20 @@ class Law(Parametrised):
         """Whether `sf` is known to be smooth on (0, ∞) for every value of the parameters."""
         return False
 
+    @property
+    def _heavy(self) -> bool:
+        """Whether the mgf is known to be infinite above 0 for every value of the parameters."""
+        return False
+
     def _mgf_limit(self) -> jax.Array:
         """The supremum of the r with a finite mgf: 0 for a heavy tail, infinite for a bounded law."""
+        if self._heavy:
+            return jnp.zeros(())
         raise NotImplementedError
 
     def _mgf_remainder(self, r: jax.Array) -> jax.Array:
         """(M(r) − 1 − r · mean)/r², without cancellation near r = 0; infinite outside the domain."""
-        raise NotImplementedError
+        return integrals.mgf_remainder(self, r)
 
     def _phase_type(self) -> tuple[jax.Array, jax.Array] | None:
         """The initial vector and generator, for a class whose laws are all phase-type."""
@@ -114,22 +137,33 @@ class Law(Parametrised):
         `edges` rise from 0 and may repeat. The caller grades them towards 0, by ratios of about 4, as far
         as it cares where small claims lie. The law adds its own kinks and peaks, and keeps its atoms.
         """
-        marks = self._landmarks()
-        cuts = jnp.sort(jnp.concatenate([edges, jnp.minimum(marks, edges[-1])]))
-        points, weights = (part.ravel() for part in gauss_panels(cuts))
-        log_density = self._log_pdf(jnp.where(points > 0, points, lax.stop_gradient(marks[marks.size // 2])))
-        body = Quadrature(points, weights, log_density)
-        # A density may be unbounded at 0, where the rule then misses mass that lies next to nothing.
-        return joined(body, atoms(jnp.zeros(()), self._cdf(edges[-1]) - body.masses.sum()))
+        return integrals.density_rule(self, edges)
 
-    # What a built-in law defines. Arguments are finite and not negative.
+    def _layer(self, x: jax.Array, end: jax.Array) -> jax.Array:
+        """The integral of sf from x to a finite scalar `end` ≥ x. A law that may have no mean overrides it."""
+        return jnp.where(x < end, self._stop_loss(x) - self._stop_loss(end), 0.0)
+
+    def _sample_equilibrium(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        """Draws from the equilibrium law."""
+        return hazard_inverse(
+            lambda law, x: -safe_log(law._stop_loss(x) / law._mean()),
+            self,
+            jax.random.exponential(key, shape),
+        )
+
+    # What a built-in law defines: `_sf` or `_log_sf`, `_log_pdf`, and whatever else it has in closed form.
+    # Arguments are finite and not negative.
 
     def _landmarks(self) -> jax.Array:
         """Panel edges that resolve the density: the kinks, and quantiles near `LANDMARK_LOGITS`."""
-        raise NotImplementedError
+        return jnp.concatenate([self.kinks(), frozen(self)._at_hazard(jnp.asarray(LANDMARK_HAZARDS))])
+
+    def _tail_landmarks(self) -> jax.Array:
+        """More panel edges, which resolve sf from the last landmark until it underflows."""
+        return frozen(self)._at_hazard(jnp.arange(LANDMARK_HAZARDS[-1], integrals.deepest_hazard(), 16.0))
 
     def _log_sf(self, x: jax.Array) -> jax.Array:
-        return jnp.log(self._sf(x))
+        return safe_log(self._sf(x))
 
     def _sf(self, x: jax.Array) -> jax.Array:
         return jnp.exp(self._log_sf(x))
@@ -140,28 +174,67 @@ class Law(Parametrised):
     def _log_pdf(self, x: jax.Array) -> jax.Array:
         raise NotImplementedError
 
+    def _at_hazard(self, hazard: jax.Array) -> jax.Array:
+        """The least x with −log sf(x) ≥ hazard, which may be infinite: a quantile that reaches far tails."""
+        return hazard_inverse(lambda law, x: -law._log_sf(x), self, hazard)
+
     def _quantile(self, p: jax.Array) -> jax.Array:
-        raise NotImplementedError
+        return self._at_hazard(-jnp.log1p(-p))
 
     def _moment(self, k: Any) -> jax.Array:
-        raise NotImplementedError
+        return integrals.moment(self, k)
 
     def _mean(self) -> jax.Array:
         return self._moment(1.0)
 
     def _variance(self) -> jax.Array:
         second = self._moment(2.0)
-        return jnp.where(jnp.isinf(second), jnp.inf, second - self._mean() ** 2)
+        return jnp.where(jnp.isinf(second), jnp.inf, jnp.maximum(second - self._mean() ** 2, 0.0))
 
     def _stop_loss(self, x: jax.Array) -> jax.Array:
-        raise NotImplementedError
+        return integrals.survival_integral(self, x)
+
+    def _mgf(self, r: jax.Array) -> jax.Array:
+        return integrals.mgf(self, r)
+
+    def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        return self._at_hazard(jax.random.exponential(key, shape))
+
+    # The hooks extended to any argument that a user may pass.
+
+    def _quantile_anywhere(self, p: jax.Array) -> jax.Array:
+        return nan_unless(PROBABILITY.holds(p), self._quantile(p))
+
+    def _moment_anywhere(self, k: jax.Array) -> jax.Array:
+        return nan_unless(NON_NEGATIVE.holds(k), self._moment(k))
 
     def _stop_loss_anywhere(self, x: jax.Array) -> jax.Array:
         inside = self._stop_loss(jnp.where((x < 0) | (x == jnp.inf), 0.0, x))
-        return jnp.where(x == jnp.inf, 0.0, inside - jnp.where(x < 0, x, 0.0))
+        return nan_unless(~jnp.isnan(x), jnp.where(x == jnp.inf, 0.0, inside - jnp.where(x < 0, x, 0.0)))
 
-    def _mgf(self, r: jax.Array) -> jax.Array:
-        raise NotImplementedError
+    def _mgf_anywhere(self, r: jax.Array) -> jax.Array:
+        at_zero = self._cdf(jnp.zeros(()))
+        at_infinity = jnp.where((r > 0) & (at_zero < 1), jnp.inf, at_zero)
+        inside = self._mgf(jnp.where(jnp.isfinite(r), r, 0.0))
+        return nan_unless(~jnp.isnan(r), jnp.where(jnp.isinf(r), at_infinity, inside))
 
-    def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
-        return self._quantile(jax.random.uniform(key, shape))
+
+def hazard_inverse(hazard: Callable[[Law, jax.Array], jax.Array], law: Law, level: jax.Array) -> jax.Array:
+    """The least x with hazard(law, x) ≥ level, for levels from 0 to infinity."""
+    inside = (level > 0) & (level < jnp.inf)
+    x = least_reaching(hazard, law, jnp.where(inside, level, jnp.where(level > 0, _UNREACHED, 1.0)))
+    # An infinite level asks for the end of the support. A tail that merely underflows has none.
+    fixed, end = frozen((law, x))
+    faded = hazard(fixed, jnp.where(end < jnp.inf, end, 1.0) * 0.999) > integrals.deepest_hazard()
+    return jnp.where(level > 0, jnp.where(~inside & faded, jnp.inf, x), 0.0)
+
+
+def expect_law(name: str, value: Any) -> None:
+    """Refuse a part of a law that is not itself one."""
+    expect_type(name, value, Law, "Lognormal(mu=0.0, sigma=1.0)")
+
+
+def expect_one_each(owner: str, name: str, size: int, other: str, other_size: int) -> None:
+    """Refuse two parameters that must pair up and do not."""
+    if size != other_size:
+        raise ValueError(f"{owner}: {name} and {other} must have one length, not {size} and {other_size}.")

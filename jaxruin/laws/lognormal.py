@@ -10,14 +10,17 @@ from jax.scipy.special import ndtri
 
 from jaxruin.core.parameters import POSITIVE, REAL, argument, parameter
 from jaxruin.laws.base import Law
-
-
-def _normal_sf(z: jax.Array) -> jax.Array:
-    return lax.erfc(z * 0.5**0.5) / 2
+from jaxruin.laws.equilibrium import share_of
+from jaxruin.solvers.normal import log_normal_sf, normal_sf
 
 
 class Lognormal(Law):
-    """log Y is normal with mean `mu` and standard deviation `sigma`."""
+    """The law of exp(mu + sigma · Z), for a standard normal Z.
+
+    Attributes:
+        mu: The mean of log Y.
+        sigma: The standard deviation of log Y.
+    """
 
     mu: jax.Array = parameter(REAL)
     sigma: jax.Array = parameter(POSITIVE)
@@ -33,14 +36,21 @@ class Lognormal(Law):
     def _smooth(self) -> bool:
         return True
 
+    @property
+    def _heavy(self) -> bool:
+        return True
+
     def _score(self, x: jax.Array) -> jax.Array:
         return (jnp.log(jnp.where(x > 0, x, 1.0)) - self.mu) / self.sigma
 
     def _sf(self, x: jax.Array) -> jax.Array:
-        return jnp.where(x > 0, _normal_sf(self._score(x)), 1.0)
+        return jnp.where(x > 0, normal_sf(self._score(x)), 1.0)
+
+    def _log_sf(self, x: jax.Array) -> jax.Array:
+        return jnp.where(x > 0, log_normal_sf(self._score(x)), 0.0)
 
     def _cdf(self, x: jax.Array) -> jax.Array:
-        return jnp.where(x > 0, _normal_sf(-self._score(x)), 0.0)
+        return jnp.where(x > 0, normal_sf(-self._score(x)), 0.0)
 
     def _log_pdf(self, x: jax.Array) -> jax.Array:
         z = self._score(x)
@@ -58,15 +68,13 @@ class Lognormal(Law):
 
     def _stop_loss(self, x: jax.Array) -> jax.Array:
         z = self._score(x)
-        return jnp.where(
-            x > 0, self._mean() * _normal_sf(z - self.sigma) - x * _normal_sf(z), self._mean() - x
-        )
+        return jnp.where(x > 0, self._mean() * normal_sf(z - self.sigma) - x * normal_sf(z), self._mean() - x)
 
     def _landmarks(self) -> jax.Array:
         return lax.stop_gradient(jnp.exp(self.mu + self.sigma * np.array([-8.0, -4.0, 0.0, 4.0, 8.0, 12.0])))
 
-    def _mgf_limit(self) -> jax.Array:
-        return jnp.zeros(())
-
     def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
         return jnp.exp(self.mu + self.sigma * jax.random.normal(key, shape))
+
+    def _sample_equilibrium(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        return share_of(key, lambda key: self._sample(key, shape) * jnp.exp(self.sigma**2))

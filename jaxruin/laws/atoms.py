@@ -1,0 +1,146 @@
+"""Laws on finitely many amounts."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxruin.core.parameters import NON_NEGATIVE, parameter
+from jaxruin.laws import integrals
+from jaxruin.laws.alias import Alias
+from jaxruin.laws.base import Law
+from jaxruin.laws.equilibrium import share_of
+from jaxruin.solvers.elementary import float_limits
+from jaxruin.solvers.quadrature import Quadrature, atoms
+
+
+def sums_from(terms: jax.Array) -> jax.Array:
+    """The sum of the terms from each index on, and then 0."""
+    return jnp.append(lax.cumsum(terms, reverse=True), 0.0)
+
+
+def draw_index(key: jax.Array, weights: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+    """Indices drawn with chances proportional to `weights`."""
+    totals = jnp.cumsum(weights)
+    levels = totals[-1] * (1 - jax.random.uniform(key, shape))
+    method = "compare_all" if weights.size <= 16 else "scan"
+    return jnp.minimum(jnp.searchsorted(totals, levels, method=method), weights.size - 1)
+
+
+class Atoms(Law):
+    """Unsorted `points` with chances proportional to `weights`, or with equal chances if that is None."""
+
+    points: jax.Array
+    weights: jax.Array | None
+
+    @property
+    def _weights(self) -> jax.Array:
+        return jnp.ones(self.points.shape) if self.weights is None else self.weights
+
+    def _average(self, terms: jax.Array) -> jax.Array:
+        return (self._weights * terms).sum(-1) / self._weights.sum()
+
+    def _sorted(self) -> tuple[jax.Array, jax.Array]:
+        """The points in order, and their weights."""
+        if self.weights is None:
+            return jnp.sort(self.points), self._weights
+        points, weights = lax.sort((self.points, self.weights), num_keys=1)
+        return points, weights
+
+    def _direct(self, x: jax.Array) -> bool:
+        """Whether one pass over the points for each x costs less than a sort."""
+        return jnp.size(x) <= 16 or self.points.size <= 16 or jnp.size(x) * self.points.size <= 2**18
+
+    def _sf(self, x: jax.Array) -> jax.Array:
+        if self._direct(x):
+            return self._average(self.points > jnp.expand_dims(x, -1))
+        points, weights = self._sorted()
+        tails = sums_from(weights)
+        return tails[jnp.searchsorted(points, x, side="right")] / tails[0]
+
+    def _cdf(self, x: jax.Array) -> jax.Array:
+        if self._direct(x):
+            return self._average(self.points <= jnp.expand_dims(x, -1))
+        return 1 - self._sf(x)
+
+    def _stop_loss(self, x: jax.Array) -> jax.Array:
+        if self._direct(x):
+            excess = self.points - jnp.expand_dims(x, -1)
+            return self._average(jnp.where(excess > 0, excess, 0.0))
+        points, weights = self._sorted()
+        tails = sums_from(weights)
+        at_points = sums_from(tails[1:-1] * jnp.diff(points))
+        above = jnp.searchsorted(points, x, side="right")
+        next_point = jnp.minimum(above, points.size - 1)
+        return (at_points[next_point] + tails[above] * (points[next_point] - x)) / tails[0]
+
+    def _log_pdf(self, x: jax.Array) -> jax.Array:
+        return jnp.full(jnp.shape(x), -jnp.inf)
+
+    def _quantile(self, p: jax.Array) -> jax.Array:
+        points, weights = self._sorted()
+        totals = jnp.cumsum(weights)
+        level = p * totals[-1] * (1 - 4 * float(float_limits().eps))  # so that p = k/n gives the k-th point
+        index = jnp.searchsorted(totals, jnp.maximum(level, float(float_limits().tiny)))
+        return points[jnp.minimum(index, points.size - 1)]
+
+    def _at_hazard(self, hazard: jax.Array) -> jax.Array:
+        return self._quantile(-jnp.expm1(-hazard))
+
+    def _landmarks(self) -> jax.Array:
+        return self.points
+
+    def _rule(self) -> Quadrature:
+        return atoms(self.points, self._weights / self._weights.sum())
+
+    def _quadrature(self, edges: jax.Array) -> Quadrature:
+        inside = self.points <= edges[-1]
+        return self._rule().times(inside)._replace(points=jnp.where(inside, self.points, edges[-1]))
+
+    def _mean(self) -> jax.Array:
+        return self._average(self.points)
+
+    def _variance(self) -> jax.Array:
+        return self._average((self.points - self._mean()) ** 2)
+
+    def _moment(self, k: Any) -> jax.Array:
+        positive = self.points > 0
+        return self._average(jnp.where(positive, jnp.where(positive, self.points, 1.0) ** k, k == 0))
+
+    def _mgf_limit(self) -> jax.Array:
+        return jnp.asarray(jnp.inf)
+
+    def _mgf(self, r: jax.Array) -> jax.Array:
+        return jnp.vectorize(lambda r: integrals.rule_mgf(self._rule(), r))(r)
+
+    def _mgf_remainder(self, r: jax.Array) -> jax.Array:
+        return jnp.vectorize(lambda r: integrals.rule_mgf_remainder(self._rule(), r))(r)
+
+    def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        if self.weights is None:
+            return self.points[jax.random.randint(key, shape, 0, self.points.size)]
+        return self.points[draw_index(key, self.weights, shape)]
+
+    def _sample_equilibrium(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        return share_of(key, lambda key: self.points[draw_index(key, self._weights * self.points, shape)])
+
+
+class Deterministic(Alias):
+    """The law of a fixed amount.
+
+    Attributes:
+        value: The amount.
+    """
+
+    value: jax.Array = parameter(NON_NEGATIVE)
+
+    def kinks(self) -> jax.Array:
+        """The value."""
+        return jnp.reshape(self.value, 1)
+
+    def _equivalent(self) -> Law:
+        return Atoms(self.kinks(), None)
+
+    def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        return jnp.broadcast_to(self.value, shape)

@@ -1,0 +1,119 @@
+"""Benktander's two laws, whose mean excess lies between the exponential's and Pareto's."""
+
+from collections.abc import Iterator
+
+import jax
+import jax.numpy as jnp
+
+from jaxruin.core.parameters import POSITIVE, Condition, Range, parameter
+from jaxruin.laws import integrals
+from jaxruin.laws.base import LANDMARK_HAZARDS, Law
+from jaxruin.laws.loggamma import log_above_one
+from jaxruin.solvers.elementary import at_most, safe_log
+from jaxruin.solvers.inverse import frozen
+from jaxruin.solvers.quadrature import Quadrature
+
+
+class _Benktander(Law):
+    """A law on [1, ∞) with stop-loss exp(−decay(log x))/a, and so with mean 1 + 1/a."""
+
+    a: jax.Array = parameter(POSITIVE)
+
+    def kinks(self) -> jax.Array:
+        """The least claim, 1."""
+        return jnp.ones(1)
+
+    def _decay(self, log_x: jax.Array) -> jax.Array:
+        raise NotImplementedError
+
+    def _at_decay(self, decay: jax.Array) -> jax.Array:
+        """The log x at which `_decay` has a given value."""
+        raise NotImplementedError
+
+    def _at_hazard(self, hazard: jax.Array) -> jax.Array:
+        return jnp.maximum(super()._at_hazard(hazard), 1.0)
+
+    def _landmarks(self) -> jax.Array:
+        return jnp.append(jnp.exp(frozen(self)._at_decay(jnp.asarray(LANDMARK_HAZARDS[3:]))), 1.0)
+
+    def _quadrature(self, edges: jax.Array) -> Quadrature:
+        return integrals.density_rule(self, edges, low=1.0)
+
+    def _mean(self) -> jax.Array:
+        return 1 + jnp.reciprocal(self.a)
+
+    def _stop_loss(self, x: jax.Array) -> jax.Array:
+        return jnp.exp(-self._decay(log_above_one(x))) / self.a + (1 - at_most(x, 1.0))
+
+    def _sample_equilibrium(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        hazard = jax.random.exponential(key, shape)
+        decay = hazard - jnp.log1p(self.a)
+        return jnp.where(
+            decay > 0, jnp.exp(self._at_decay(jnp.maximum(decay, 0.0))), -jnp.expm1(-hazard) * self._mean()
+        )
+
+
+class BenktanderI(_Benktander):
+    """The law with sf(x) = (1 + 2(b/a) ln x) · exp(−b ln²x − (a + 1) ln x) for x ≥ 1, close to a lognormal.
+
+    Attributes:
+        a: The mean is 1 + 1/a.
+        b: The curvature of the tail, at most a(a + 1)/2.
+    """
+
+    b: jax.Array = parameter(POSITIVE)
+
+    def _conditions(self) -> Iterator[Condition]:
+        most = self.a * (self.a + 1) / 2
+        yield Condition(
+            self.b <= most * (1 + 1e-7), lambda: f"b = {self.b} must lie in (0, a(a + 1)/2 = {most}]."
+        )
+
+    @property
+    def _heavy(self) -> bool:
+        return True
+
+    def _decay(self, log_x: jax.Array) -> jax.Array:
+        return log_x * (self.a + self.b * log_x)
+
+    def _at_decay(self, decay: jax.Array) -> jax.Array:
+        return 2 * decay / (self.a + jnp.sqrt(self.a**2 + 4 * self.b * decay))
+
+    def _log_sf(self, x: jax.Array) -> jax.Array:
+        log_x = log_above_one(x)
+        return jnp.log1p(2 * self.b / self.a * log_x) - self._decay(log_x) - log_x
+
+    def _log_pdf(self, x: jax.Array) -> jax.Array:
+        log_x = log_above_one(x)
+        slope = self.a + 2 * self.b * log_x
+        inside = safe_log((slope * (slope + 1) - 2 * self.b) / self.a) - self._decay(log_x) - 2 * log_x
+        return jnp.where(x < 1, -jnp.inf, inside)
+
+
+class BenktanderII(_Benktander):
+    """The law with sf(x) = x^(b − 1) · exp((a/b)(1 − x^b)) for x ≥ 1, close to a Weibull.
+
+    Attributes:
+        a: The mean is 1 + 1/a.
+        b: In (0, 1]. The tail is heavy below 1, and exponential at 1.
+    """
+
+    b: jax.Array = parameter(Range(0.0, 1.0, "(]"))
+
+    def _decay(self, log_x: jax.Array) -> jax.Array:
+        return self.a / self.b * jnp.expm1(self.b * log_x)
+
+    def _at_decay(self, decay: jax.Array) -> jax.Array:
+        return jnp.log1p(decay * self.b / self.a) / self.b
+
+    def _log_sf(self, x: jax.Array) -> jax.Array:
+        log_x = log_above_one(x)
+        return (self.b - 1) * log_x - self._decay(log_x)
+
+    def _log_pdf(self, x: jax.Array) -> jax.Array:
+        log_x = log_above_one(x)
+        log_rate = jnp.log(self.a * jnp.exp(self.b * log_x) + (1 - self.b)) - log_x
+        return jnp.where(x < 1, -jnp.inf, self._log_sf(x) + log_rate)
+
+    def _mgf_limit(self) -> jax.Array:
+        return jnp.where(self.b == 1, self.a, 0.0)

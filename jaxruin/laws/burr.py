@@ -1,0 +1,77 @@
+"""The Burr law."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxruin.core.parameters import POSITIVE, parameter
+from jaxruin.laws import integrals
+from jaxruin.laws.base import Law
+from jaxruin.laws.equilibrium import share_of
+from jaxruin.laws.gamma import log_pdf_at_zero
+from jaxruin.laws.pareto import margin_over
+from jaxruin.solvers.gamma import sample_gamma
+
+_AROUND_THE_BEND = np.array([-4.0, 0.0, 4.0, 12.0])
+
+
+class Burr(Law):
+    """Burr's type XII law, with sf(x) = (1 + (x/scale)^shape2)^−shape1.
+
+    Attributes:
+        shape1: The outer power. The tail index is shape1 · shape2.
+        shape2: The inner power, at which the cdf rises from 0.
+        scale: The amount around which one power gives way to the other.
+    """
+
+    shape1: jax.Array = parameter(POSITIVE)
+    shape2: jax.Array = parameter(POSITIVE)
+    scale: jax.Array = parameter(POSITIVE)
+
+    @property
+    def _smooth(self) -> bool:
+        return True
+
+    @property
+    def _heavy(self) -> bool:
+        return True
+
+    def _log_power(self, x: jax.Array) -> jax.Array:
+        return self.shape2 * jnp.log(jnp.where(x > 0, x / self.scale, 1.0))
+
+    def _log_sf(self, x: jax.Array) -> jax.Array:
+        return jnp.where(x > 0, -self.shape1 * jax.nn.softplus(self._log_power(x)), 0.0)
+
+    def _log_pdf(self, x: jax.Array) -> jax.Array:
+        power, rate = self._log_power(x), self.shape1 * self.shape2 / self.scale
+        inside = jnp.log(rate) + power * (1 - 1 / self.shape2) - (self.shape1 + 1) * jax.nn.softplus(power)
+        return jnp.where(x > 0, inside, log_pdf_at_zero(self.shape2, rate))
+
+    def _at_hazard(self, hazard: jax.Array) -> jax.Array:
+        level = jnp.where(hazard > 0, hazard, 1.0) / self.shape1
+        return jnp.where(
+            hazard > 0, self.scale * jnp.exp((level + jnp.log(-jnp.expm1(-level))) / self.shape2), 0.0
+        )
+
+    def _landmarks(self) -> jax.Array:
+        bend = lax.stop_gradient(self.scale * jnp.exp(_AROUND_THE_BEND / self.shape2))
+        return jnp.concatenate([super()._landmarks(), bend])
+
+    def _moment(self, k: Any) -> jax.Array:
+        finite, margin = margin_over(self.shape1, k / self.shape2)
+        ratio = jnp.exp(lax.lgamma(1 + k / self.shape2) + lax.lgamma(margin) - lax.lgamma(self.shape1))
+        return jnp.where(finite, self.scale**k * ratio, jnp.inf)
+
+    def _layer(self, x: jax.Array, end: jax.Array) -> jax.Array:
+        return integrals.survival_integral(self, x, end)
+
+    def _sample_equilibrium(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        def size_biased(key: jax.Array) -> jax.Array:
+            (upper, lower), root = jax.random.split(key), 1 / self.shape2
+            odds = sample_gamma(upper, 1 + root, shape) / sample_gamma(lower, self.shape1 - root, shape)
+            return self.scale * odds**root
+
+        return share_of(key, size_biased)

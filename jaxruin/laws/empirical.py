@@ -1,0 +1,49 @@
+"""A sample as a law."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxruin.core.arrays import brief
+from jaxruin.core.parameters import NON_NEGATIVE, Condition, parameter
+from jaxruin.laws.alias import Alias
+from jaxruin.laws.atoms import Atoms
+from jaxruin.laws.base import Law, expect_one_each
+from jaxruin.laws.ramps import Ramps
+
+
+class Empirical(Alias):
+    """The law that a sample itself defines.
+
+    Attributes:
+        data: The amounts, in any order. Zeros are claims that cost nothing.
+        weights: How often each amount occurs, in any unit. By default all are equal.
+        smooth: Whether to join the midpoints of the steps. With distinct values X₁ < … < Xₘ and cumulative
+            weights Fₖ, the cdf then runs straight through (X₁/2, 0), ((Xₖ + Xₖ₊₁)/2, Fₖ) and (Xₘ, 1).
+    """
+
+    data: jax.Array = parameter(NON_NEGATIVE, ndim=1)
+    weights: Any = parameter(NON_NEGATIVE, ndim=1, kw_only=True, default=None)
+    smooth: bool = eqx.field(static=True, kw_only=True, default=False)
+
+    def _prepare(self) -> None:
+        if not isinstance(self.smooth, bool | np.bool_):
+            raise TypeError(f"Empirical: smooth must be True or False, not {brief(self.smooth)}.")
+        if self.weights is not None:
+            expect_one_each("Empirical", "weights", self.weights.size, "data", self.data.size)
+
+    def _conditions(self) -> Iterator[Condition]:
+        if self.weights is not None:
+            yield Condition(self.weights.sum() > 0, lambda: "weights must not all be 0.")
+
+    def kinks(self) -> jax.Array:
+        """The data, or the midpoints between them if the law is smoothed."""
+        return self._landmarks()
+
+    def _equivalent(self) -> Law:
+        sample = Atoms(jnp.asarray(self.data), None if self.weights is None else jnp.asarray(self.weights))
+        return Ramps.through_midpoints(sample) if self.smooth else sample

@@ -1,0 +1,129 @@
+"""The gamma law, and Erlang's case of a whole shape."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxruin.core.arrays import as_count
+from jaxruin.core.parameters import POSITIVE, parameter
+from jaxruin.laws.alias import Alias
+from jaxruin.laws.base import Law
+from jaxruin.laws.equilibrium import share_of
+from jaxruin.solvers.elementary import expm1_remainder, log1p_ratio
+from jaxruin.solvers.gamma import log_gamma_kernel, log_gamma_tails, sample_gamma
+
+MAX_PHASES = 256
+"""The most phases that a law offers as a matrix, since work on one grows as their cube."""
+
+_SCORES = np.array([-8.5, -4.0, 0.0, 3.0, 6.0, 9.0, 12.0, 16.0, 22.0, 30.0])
+
+
+def log_pdf_at_zero(shape: Any, rate: Any) -> jax.Array:
+    """The limit at 0 of the logarithm of a density that starts as rate · (rate · x)^(shape − 1)."""
+    return jnp.where(shape == 1, jnp.log(rate), jnp.where(shape < 1, jnp.inf, -jnp.inf))
+
+
+class Gamma(Law):
+    """The law with a density proportional to x^(shape − 1) · exp(−rate · x), and mean shape/rate.
+
+    Attributes:
+        shape: One over the squared coefficient of variation.
+        rate: One over the scale.
+    """
+
+    shape: jax.Array = parameter(POSITIVE)
+    rate: jax.Array = parameter(POSITIVE)
+
+    @property
+    def _smooth(self) -> bool:
+        return True
+
+    def _log_sf(self, x: jax.Array) -> jax.Array:
+        return log_gamma_tails(self.shape, self.rate * x)[1]
+
+    def _log_pdf(self, x: jax.Array) -> jax.Array:
+        safe = jnp.where(x > 0, x, 1.0)
+        inside = log_gamma_kernel(self.shape, self.rate * safe) - jnp.log(safe)
+        return jnp.where(x > 0, inside, log_pdf_at_zero(self.shape, self.rate))
+
+    def _landmarks(self) -> jax.Array:
+        """The root of a gamma variable of rate 1 is nearly normal, with deviation 1/2."""
+        return lax.stop_gradient(jnp.maximum(jnp.sqrt(self.shape) + _SCORES / 2, 0.0) ** 2 / self.rate)
+
+    def _mean(self) -> jax.Array:
+        return jnp.divide(self.shape, self.rate)
+
+    def _variance(self) -> jax.Array:
+        return self._mean() / self.rate
+
+    def _moment(self, k: Any) -> jax.Array:
+        # Γ(shape + k)/Γ(shape) as a ratio of kernels, which keeps its digits for a large shape.
+        at = self.shape + k
+        return jnp.exp(
+            log_gamma_kernel(self.shape, at) - log_gamma_kernel(at, at) + k * jnp.log(at / self.rate)
+        )
+
+    def _stop_loss(self, x: jax.Array) -> jax.Array:
+        z = self.rate * x
+        kernel = jnp.where(z > 0, jnp.exp(log_gamma_kernel(self.shape, jnp.where(z > 0, z, 1.0))), 0.0)
+        sf = self._sf(x)
+        return jnp.where(sf > 0, (self.shape - z) * sf + kernel, 0.0) / self.rate
+
+    def _mgf_limit(self) -> jax.Array:
+        return jnp.asarray(self.rate)
+
+    def _mgf(self, r: jax.Array) -> jax.Array:
+        inside = r < self.rate
+        return jnp.where(
+            inside, jnp.exp(-self.shape * jnp.log1p(-jnp.where(inside, r, 0.0) / self.rate)), jnp.inf
+        )
+
+    def _mgf_remainder(self, r: jax.Array) -> jax.Array:
+        """With L = −log(1 − r/rate), the mgf is exp(shape · L) and r · mean is shape · (1 − exp(−L))."""
+        inside = r < self.rate
+        share = jnp.where(inside, r, 0.0) / self.rate
+        ratio = log1p_ratio(-share)
+        both = self.shape * expm1_remainder(self.shape * share * ratio) + expm1_remainder(-share * ratio)
+        return jnp.where(inside, self.shape * both * (ratio / self.rate) ** 2, jnp.inf)
+
+    def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        return sample_gamma(key, self.shape, shape) / self.rate
+
+    def _sample_equilibrium(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        return share_of(key, lambda key: sample_gamma(key, self.shape + 1, shape) / self.rate)
+
+
+def chain_of_phases(phases: int, rate: jax.Array) -> jax.Array:
+    """The generator of phases that are passed in turn, all at one rate."""
+    return jnp.asarray(np.eye(phases, k=1) - np.eye(phases)) * rate
+
+
+class Erlang(Alias):
+    """The sum of `shape` independent exponential variables.
+
+    Attributes:
+        shape: A whole number, which is structure and not a parameter: use `Gamma` to differentiate it.
+        rate: The rate of each variable.
+    """
+
+    shape: int = eqx.field(static=True, kw_only=True)
+    rate: jax.Array = parameter(POSITIVE)
+
+    def _prepare(self) -> None:
+        object.__setattr__(self, "shape", as_count("Erlang: shape", self.shape))
+
+    def _equivalent(self) -> Law:
+        return Gamma(shape=jnp.asarray(self.shape, float), rate=self.rate)
+
+    @property
+    def _smooth(self) -> bool:
+        return True
+
+    def _phase_type(self) -> tuple[jax.Array, jax.Array] | None:
+        if self.shape > MAX_PHASES:
+            return None
+        return jnp.asarray(np.eye(self.shape)[0]), chain_of_phases(self.shape, self.rate)

@@ -1,0 +1,71 @@
+"""The half-normal law."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.scipy.special import ndtri
+
+from jaxruin.core.parameters import POSITIVE, parameter
+from jaxruin.laws.base import Law
+from jaxruin.laws.equilibrium import share_of
+from jaxruin.solvers.normal import LOG_ROOT_TWO_PI, log_mills_ratio, log_normal_sf, normal_sf
+
+_LOG_PEAK = math.log(2) - LOG_ROOT_TWO_PI
+
+
+class HalfNormal(Law):
+    """The law of scale · |Z|, for a standard normal Z.
+
+    Attributes:
+        scale: The root of the second moment.
+    """
+
+    scale: jax.Array = parameter(POSITIVE)
+
+    @property
+    def _smooth(self) -> bool:
+        return True
+
+    def _sf(self, x: jax.Array) -> jax.Array:
+        return 2 * normal_sf(x / self.scale)
+
+    def _cdf(self, x: jax.Array) -> jax.Array:
+        return lax.erf(x / self.scale * 0.5**0.5)
+
+    def _log_sf(self, x: jax.Array) -> jax.Array:
+        near = x < self.scale
+        return jnp.where(
+            near, jnp.log1p(-self._cdf(jnp.where(near, x, 0.0))), math.log(2) + log_normal_sf(x / self.scale)
+        )
+
+    def _log_pdf(self, x: jax.Array) -> jax.Array:
+        return _LOG_PEAK - jnp.log(self.scale) - (x / self.scale) ** 2 / 2
+
+    def _quantile(self, p: jax.Array) -> jax.Array:
+        return self.scale * jnp.where(p < 0.5, 2**0.5 * lax.erf_inv(p), -ndtri((1 - p) / 2))
+
+    def _landmarks(self) -> jax.Array:
+        return lax.stop_gradient(self.scale * np.array([3.0, 6.0, 9.0, 12.0]))
+
+    def _moment(self, k: Any) -> jax.Array:
+        return (2**0.5 * self.scale) ** k * jnp.exp(lax.lgamma((k + 1.0) / 2)) / math.pi**0.5
+
+    def _stop_loss(self, x: jax.Array) -> jax.Array:
+        z = x / self.scale
+        return self.scale * jnp.exp(_LOG_PEAK - z**2 / 2) * jnp.abs(1 - z * jnp.exp(log_mills_ratio(z)))
+
+    def _mgf_limit(self) -> jax.Array:
+        return jnp.asarray(jnp.inf)
+
+    def _mgf(self, r: jax.Array) -> jax.Array:
+        return jnp.exp(_LOG_PEAK + log_mills_ratio(-r * self.scale))
+
+    def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        return self.scale * jnp.abs(jax.random.normal(key, shape))
+
+    def _sample_equilibrium(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        return share_of(key, lambda key: self.scale * jnp.sqrt(2 * jax.random.exponential(key, shape)))

@@ -1,0 +1,188 @@
+"""Integrals against a law that has no closed form for them."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxruin.solvers.elementary import at_most, capped_exp, expm1_remainder, float_limits, safe_log
+from jaxruin.solvers.inverse import frozen
+from jaxruin.solvers.quadrature import Quadrature, atoms, gauss_panels, graded_edges, joined
+
+if TYPE_CHECKING:
+    from jaxruin.laws.base import Law
+
+_RATIO = 4.0
+_PANELS = 100
+_NEGLIGIBLE = 50.0  # an integrand is cut off at exp(-_NEGLIGIBLE) of its peak
+
+
+def density_rule(
+    law: "Law", edges: jax.Array, *, low: Any = None, high: Any = None, pole: Any = 0.0
+) -> Quadrature:
+    """Gauss panels between `edges` and the law's landmarks, within a support from `low` to `high`.
+
+    A density may be unbounded at `pole`. The mass that the panels miss lies next to it, and is put there.
+    """
+    end = edges[-1]
+    cuts = jnp.sort(jnp.concatenate([edges, at_most(law._landmarks(), end)]))
+    cuts = cuts if low is None else jnp.where(cuts < low, low, cuts)
+    cuts = cuts if high is None else at_most(cuts, high)
+    points, weights = (part.ravel() for part in gauss_panels(cuts))
+    log_density = law._log_pdf(jnp.where(points > 0, points, 1.0))
+    body = Quadrature(points if low is None else at_most(points, end), weights, log_density)
+    return joined(body, atoms(at_most(pole, end), law._cdf(end) - body.masses.sum()))
+
+
+def regraded(edges: jax.Array, scale: jax.Array) -> jax.Array:
+    """`edges` with more towards 0, for a law of size `scale` whose origin the integrand does not ignore."""
+    end = lax.stop_gradient(jnp.where(edges[-1] > 0, edges[-1], 1.0))
+    extra = graded_edges(1e-9 * jnp.minimum(lax.stop_gradient(scale), end), end, 24)[1:-1]
+    return jnp.sort(jnp.concatenate([edges, at_most(extra, edges[-1])]))
+
+
+def amounts() -> jax.Array:
+    """Powers of 4 that span every unit of money and the reach of any tail."""
+    return jnp.asarray(_RATIO ** np.arange(-40, 101 if float_limits().bits == 64 else 51))
+
+
+def deepest_hazard() -> float:
+    """The −log sf beyond which a tail is too close to underflow to be measured."""
+    return -0.85 * math.log(float_limits().tiny)
+
+
+def _after_last(grid: jax.Array, holds: jax.Array) -> jax.Array:
+    """The point after the last one of `grid` that `holds`, or the last of all."""
+    return grid[jnp.where(holds[:-1], np.arange(1, grid.size), 0).max()]
+
+
+def extent(law: "Law") -> tuple[jax.Array, jax.Array]:
+    """An amount of the order of the smaller positive claims, and one where the measurable tail ends."""
+    grid = amounts()
+    log_sf = frozen(law)._log_sf(grid)
+    return _after_last(grid, log_sf > log_sf[0] - 0.1), _after_last(grid, log_sf > -deepest_hazard())
+
+
+def _power_tail(law: "Law", k: Any, far: jax.Array) -> jax.Array:
+    """1/(α − k) for the power α at which the tail falls at `far`; infinite if α ≤ k."""
+    before, last = law._log_sf(jnp.stack([far / _RATIO, far]))
+    ended = last == -jnp.inf
+    gap = jnp.where(ended, 0.0, before - last) / math.log(_RATIO) - k
+    converges = gap > 1e3 * float_limits().eps * k
+    return jnp.where(ended, 0.0, jnp.where(converges, 1 / jnp.where(converges, gap, 1.0), jnp.inf))
+
+
+def _times(value: jax.Array, factor: jax.Array) -> jax.Array:
+    """A product that is infinite if `factor` is, and whose derivatives are never NaN."""
+    return jnp.where(jnp.isinf(factor), jnp.inf, value * jnp.where(jnp.isinf(factor), 0.0, factor))
+
+
+def moment(law: "Law", k: Any) -> jax.Array:
+    """E Y^k by graded panels, with the tail beyond them continued as a power."""
+    small, far = extent(law)
+    rule = law._quadrature(graded_edges(1e-12 * small, far, _PANELS))
+    counted = rule.points > 0
+    log_terms = k * jnp.log(jnp.where(counted, rule.points, 1.0)) + rule.log_scale
+    body = jnp.where(counted, rule.weights * capped_exp(log_terms), 0.0).sum()
+    at_far = jnp.exp(k * jnp.log(far) + law._log_sf(far))
+    return jnp.where(k == 0, 1.0, body + at_far + _times(k * at_far, _power_tail(law, k, far)))
+
+
+def survival_integral(law: "Law", x: jax.Array, end: jax.Array | None = None) -> jax.Array:
+    """The integral of sf from each x ≤ `end` to `end`, or to infinity, with relative accuracy in the tail."""
+    small, far = extent(law)
+    top = far if end is None else at_most(end, far)
+    graded = graded_edges(1e-12 * jnp.minimum(small, lax.stop_gradient(top) + (top <= 0)), far, _PANELS)
+    cuts = jnp.sort(at_most(jnp.concatenate([graded, law._landmarks(), law._tail_landmarks()]), top))
+
+    def areas(edges: jax.Array) -> jax.Array:
+        points, weights = gauss_panels(edges)
+        return (weights * law._sf(points)).sum(-1)
+
+    from_cut = jnp.append(lax.cumsum(areas(cuts), reverse=True), 0.0)
+    start = at_most(x, top)
+    above = jnp.minimum(jnp.searchsorted(cuts, start, side="right"), cuts.size - 1)
+    inside = areas(jnp.stack([start, cuts[above]], axis=-1))[..., 0] + from_cut[above]
+    if end is not None:
+        return inside
+    beyond = jnp.where(x < far, far, x)
+    return inside + _times(jnp.exp(jnp.log(beyond) + law._log_sf(beyond)), _power_tail(law, 1.0, far))
+
+
+def _tilted_edges(law: "Law", r: jax.Array) -> jax.Array:
+    """Panels that cover the law once it is weighted by exp(ry)."""
+    law, r = frozen((law, r))
+
+    def heights(x: jax.Array) -> jax.Array:
+        """Bounds on the weighted law: from its tail, and for r < 0 from the weight alone."""
+        log_sf = law._log_sf(x)
+        log_cdf = safe_log(-jnp.expm1(log_sf))
+        from_tail = jnp.maximum(r, 0.0) * x + 2 * jnp.log(x) + log_sf
+        return jnp.stack([from_tail, jnp.minimum(r, 0.0) * x + log_cdf])
+
+    def last_of_note(x: jax.Array, height: jax.Array) -> jax.Array:
+        noted = height >= peaks - _NEGLIGIBLE
+        return jnp.minimum(_after_last(x, noted[0]), _after_last(x, noted[1]))
+
+    coarse = heights(amounts())
+    peaks = jnp.nanmax(coarse, axis=1, keepdims=True)
+    fine = last_of_note(amounts(), coarse) * np.linspace(1 / _RATIO, 1.0, 25)
+    end = last_of_note(fine, heights(fine))
+    graded = graded_edges(1e-9 * jnp.minimum(extent(law)[0], end), end / 40, 32)
+    return jnp.concatenate([graded, end * np.arange(2, 41) / 40])
+
+
+def _weighted_exp(rule: Quadrature, r: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Each mass times exp(r · point), and whether any of them overflows."""
+    exponent = r * rule.points + rule.log_scale
+    overflows = (exponent > math.log(float_limits().max) - 1) & (rule.weights > 0)
+    return rule.weights * capped_exp(exponent), overflows.any()
+
+
+def rule_mgf(rule: Quadrature, r: jax.Array) -> jax.Array:
+    """The integral of exp(ry), for a scalar r."""
+    terms, overflows = _weighted_exp(rule, r)
+    return jnp.where(overflows, jnp.inf, terms.sum())
+
+
+def rule_mgf_remainder(rule: Quadrature, r: jax.Array) -> jax.Array:
+    """The integral of (exp(ry) − 1 − ry)/r², for a scalar r."""
+    z, masses = r * rule.points, rule.masses
+    terms, overflows = _weighted_exp(rule, r)
+    mild = z < 1
+    steep = (terms - masses * (1 + z)) / jnp.where(mild, 1.0, r) ** 2
+    gentle = masses * rule.points * (rule.points * expm1_remainder(jnp.where(mild, z, 0.0)))
+    return jnp.where(overflows, jnp.inf, jnp.where(mild, gentle, steep).sum())
+
+
+def _inside_domain(law: "Law", r: jax.Array) -> tuple[jax.Array, jax.Array]:
+    inside = (r <= 0) | (r < law._mgf_limit())
+    return inside, jnp.where(inside, r, 0.0)
+
+
+def mgf(law: "Law", r: jax.Array) -> jax.Array:
+    """E exp(rY), for r of either sign."""
+
+    def one(r: jax.Array) -> jax.Array:
+        return rule_mgf(law._quadrature(_tilted_edges(law, r)), r)
+
+    inside, safe = _inside_domain(law, r)
+    value = jnp.vectorize(one)(safe)
+    return jnp.where(inside, value + lax.stop_gradient(jnp.where(r == 0, 1 - value, 0.0)), jnp.inf)
+
+
+def mgf_remainder(law: "Law", r: jax.Array) -> jax.Array:
+    """(M(r) − 1 − r · mean)/r², for r of either sign."""
+
+    def one(r: jax.Array) -> jax.Array:
+        edges = _tilted_edges(law, r)
+        # For r < 0 the panels may end where exp(ry) does, while −1 − ry goes on into the tail.
+        end, decay = edges[-1], jnp.where(r < 0, -r, 1.0)
+        linear = (law._stop_loss(end) + (end - 1 / decay) * law._sf(end)) / decay
+        return rule_mgf_remainder(law._quadrature(edges), r) + jnp.where(r * end < -1, linear, 0.0)
+
+    inside, safe = _inside_domain(law, r)
+    return jnp.where(inside, jnp.vectorize(one)(safe), jnp.inf)

@@ -1,0 +1,75 @@
+"""A claim under a limit."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+
+from jaxruin.core.parameters import Range, parameter
+from jaxruin.laws.base import Law, expect_law
+from jaxruin.solvers.elementary import at_most
+from jaxruin.solvers.quadrature import Quadrature, joined
+
+
+class Limited(Law):
+    """The law of min(Y, limit), which has an atom at the limit.
+
+    Attributes:
+        law: The law of Y, which need not have a mean.
+        limit: The most that is paid. It may be infinite.
+    """
+
+    law: Law
+    limit: jax.Array = parameter(Range(0.0, math.inf, "(]"))
+
+    def _prepare(self) -> None:
+        expect_law("Limited: law", self.law)
+
+    def kinks(self) -> jax.Array:
+        """The limit, and the kinks of Y below it."""
+        return jnp.append(at_most(self.law.kinks(), self.limit), self.limit)
+
+    def _sf(self, x: jax.Array) -> jax.Array:
+        return jnp.where(x < self.limit, self.law._sf(x), 0.0)
+
+    def _log_sf(self, x: jax.Array) -> jax.Array:
+        return jnp.where(x < self.limit, self.law._log_sf(x), -jnp.inf)
+
+    def _cdf(self, x: jax.Array) -> jax.Array:
+        return jnp.where(x < self.limit, self.law._cdf(x), 1.0)
+
+    def _log_pdf(self, x: jax.Array) -> jax.Array:
+        return jnp.where(x <= self.limit, self.law._log_pdf(x), -jnp.inf)
+
+    def _at_hazard(self, hazard: jax.Array) -> jax.Array:
+        return at_most(self.law._at_hazard(hazard), self.limit)
+
+    def _quantile(self, p: jax.Array) -> jax.Array:
+        return at_most(self.law._quantile(p), self.limit)
+
+    def _landmarks(self) -> jax.Array:
+        return jnp.append(at_most(self.law._landmarks(), self.limit), self.limit)
+
+    def _quadrature(self, edges: jax.Array) -> Quadrature:
+        below = at_most(edges, self.limit)
+        reached = jnp.where(edges[-1:] < self.limit, 0.0, 1.0)
+        return joined(
+            self.law._quadrature(below), Quadrature(below[-1:], reached, self.law._log_sf(below[-1])[None])
+        )
+
+    def _mean(self) -> jax.Array:
+        return self._stop_loss(jnp.zeros(()))
+
+    def _layer(self, x: jax.Array, end: jax.Array) -> jax.Array:
+        return self.law._layer(at_most(x, self.limit), at_most(end, self.limit))
+
+    def _stop_loss(self, x: jax.Array) -> jax.Array:
+        finite = self.limit < jnp.inf
+        end = jnp.where(finite, self.limit, 1.0)
+        return jnp.where(finite, self.law._layer(at_most(x, end), end), self.law._stop_loss(x))
+
+    def _mgf_limit(self) -> jax.Array:
+        return jnp.where(self.limit < jnp.inf, jnp.inf, self.law._mgf_limit())
+
+    def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        return at_most(self.law._sample(key, shape), self.limit)

@@ -1,0 +1,123 @@
+"""Pareto's laws of the first and second kinds."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxruin.core.parameters import POSITIVE, parameter
+from jaxruin.laws import integrals
+from jaxruin.laws.base import Law
+from jaxruin.laws.equilibrium import share_of
+from jaxruin.solvers.elementary import at_most, excess_over, expm1_ratio
+from jaxruin.solvers.quadrature import Quadrature
+
+
+def margin_over(index: Any, k: Any) -> tuple[jax.Array, jax.Array]:
+    """Whether a tail index exceeds k, and by how much; a harmless 1 where it does not."""
+    return jnp.greater(index, k), jnp.where(index > k, index - k, 1.0)
+
+
+class Lomax(Law):
+    """The law with sf(x) = (1 + x/scale)^−shape, which most actuarial texts call Pareto.
+
+    Attributes:
+        shape: The tail index. Moments of this order and above are infinite.
+        scale: The mean times shape − 1.
+    """
+
+    shape: jax.Array = parameter(POSITIVE)
+    scale: jax.Array = parameter(POSITIVE)
+
+    @property
+    def _smooth(self) -> bool:
+        return True
+
+    @property
+    def _heavy(self) -> bool:
+        return True
+
+    def _log_sf(self, x: jax.Array) -> jax.Array:
+        return -self.shape * jnp.log1p(x / self.scale)
+
+    def _log_pdf(self, x: jax.Array) -> jax.Array:
+        return jnp.log(self.shape / self.scale) - (self.shape + 1) * jnp.log1p(x / self.scale)
+
+    def _at_hazard(self, hazard: jax.Array) -> jax.Array:
+        return self.scale * jnp.expm1(hazard / self.shape)
+
+    def _mean(self) -> jax.Array:
+        finite, margin = margin_over(self.shape, 1.0)
+        return jnp.where(finite, self.scale / margin, jnp.inf)
+
+    def _moment(self, k: Any) -> jax.Array:
+        finite, margin = margin_over(self.shape, k)
+        ratio = jnp.exp(lax.lgamma(k + 1.0) + lax.lgamma(margin) - lax.lgamma(self.shape))
+        return jnp.where(finite, self.scale**k * ratio, jnp.inf)
+
+    def _stop_loss(self, x: jax.Array) -> jax.Array:
+        finite, margin = margin_over(self.shape, 1.0)
+        return jnp.where(finite, self.scale / margin * jnp.exp(-margin * jnp.log1p(x / self.scale)), jnp.inf)
+
+    def _layer(self, x: jax.Array, end: jax.Array) -> jax.Array:
+        width = jnp.log1p((end - x) / (self.scale + x))
+        return (self.scale + x) * self._sf(x) * width * expm1_ratio((1 - self.shape) * width)
+
+    def _sample_equilibrium(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        return self.scale * jnp.expm1(jax.random.exponential(key, shape) / (self.shape - 1))
+
+
+class Pareto(Law):
+    """The law with sf(x) = (minimum/x)^shape for x ≥ minimum.
+
+    Attributes:
+        shape: The tail index. Moments of this order and above are infinite.
+        minimum: The least claim.
+    """
+
+    shape: jax.Array = parameter(POSITIVE)
+    minimum: jax.Array = parameter(POSITIVE)
+
+    def kinks(self) -> jax.Array:
+        """The minimum."""
+        return jnp.reshape(self.minimum, 1)
+
+    @property
+    def _heavy(self) -> bool:
+        return True
+
+    @property
+    def _overshoot(self) -> Lomax:
+        """The law of Y − minimum."""
+        return Lomax(shape=self.shape, scale=self.minimum)
+
+    def _log_sf(self, x: jax.Array) -> jax.Array:
+        return self._overshoot._log_sf(excess_over(x, self.minimum))
+
+    def _log_pdf(self, x: jax.Array) -> jax.Array:
+        return jnp.where(x < self.minimum, -jnp.inf, self._overshoot._log_pdf(excess_over(x, self.minimum)))
+
+    def _at_hazard(self, hazard: jax.Array) -> jax.Array:
+        return self.minimum * jnp.exp(hazard / self.shape)
+
+    def _moment(self, k: Any) -> jax.Array:
+        finite, margin = margin_over(self.shape, k)
+        return jnp.where(finite, self.minimum**k * self.shape / margin, jnp.inf)
+
+    def _stop_loss(self, x: jax.Array) -> jax.Array:
+        return self._overshoot._stop_loss(excess_over(x, self.minimum)) + (
+            self.minimum - at_most(x, self.minimum)
+        )
+
+    def _layer(self, x: jax.Array, end: jax.Array) -> jax.Array:
+        above = self._overshoot._layer(excess_over(x, self.minimum), excess_over(end, self.minimum))
+        return above + (at_most(end, self.minimum) - at_most(x, self.minimum))
+
+    def _quadrature(self, edges: jax.Array) -> Quadrature:
+        return integrals.density_rule(self, edges, low=self.minimum)
+
+    def _sample_equilibrium(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        return share_of(
+            key, lambda key: self.minimum * jnp.exp(jax.random.exponential(key, shape) / (self.shape - 1))
+        )

@@ -1,0 +1,5 @@
+"""Phase-type laws, for which the probability of ruin has an exact form."""
+
+from jaxruin.laws.phases.mixtures import ErlangMixture, HyperExponential
+
+__all__ = ["ErlangMixture", "HyperExponential"]

@@ -1,0 +1,95 @@
+"""Mixtures of exponential laws, and of Erlang laws with one rate."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxruin.core.parameters import NON_NEGATIVE, POSITIVE, Condition, parameter, sums_to_one
+from jaxruin.laws.base import Law, expect_one_each
+from jaxruin.laws.exponential import Exponential
+from jaxruin.laws.gamma import MAX_PHASES, Gamma, chain_of_phases
+from jaxruin.laws.mixture import Mixed
+from jaxruin.solvers.inverse import frozen
+
+
+class _OneFamily(Mixed):
+    """A mixture whose parts are of one smooth family, so that they are evaluated together."""
+
+    weights: jax.Array = parameter(NON_NEGATIVE, ndim=1)
+
+    def _conditions(self) -> Iterator[Condition]:
+        yield sums_to_one("weights", self.weights)
+
+    def _part(self, index: jax.Array) -> Law:
+        raise NotImplementedError
+
+    @property
+    def _smooth(self) -> bool:
+        return True
+
+    @property
+    def _chances(self) -> jax.Array:
+        return jnp.divide(self.weights, self.weights.sum())
+
+    def _each(self, question: Callable[[Law], Any]) -> jax.Array:
+        return jax.vmap(lambda index: question(self._part(index)), out_axes=-1)(jnp.arange(self.weights.size))
+
+    def _draw(self, key: jax.Array, part: jax.Array, hook: str) -> jax.Array:
+        def draw(key: jax.Array, index: jax.Array) -> jax.Array:
+            return getattr(self._part(index), hook)(key, ())
+
+        return jax.vmap(draw)(jax.random.split(key, part.size), part.ravel()).reshape(part.shape)
+
+
+class HyperExponential(_OneFamily):
+    """The law with sf(x) = Σ weights[i] · exp(−rates[i] · x).
+
+    Attributes:
+        weights: The chance of each exponential law. They sum to 1.
+        rates: The rate of each. They may repeat, or differ by many orders of magnitude.
+    """
+
+    rates: jax.Array = parameter(POSITIVE, ndim=1)
+
+    def _prepare(self) -> None:
+        expect_one_each("HyperExponential", "weights", self.weights.size, "rates", self.rates.size)
+
+    def _part(self, index: jax.Array) -> Law:
+        return Exponential(rate=jnp.asarray(self.rates)[index])
+
+    def _landmarks(self) -> jax.Array:
+        return decay_landmarks(self.rates.max(), self.rates.min())
+
+    def _phase_type(self) -> tuple[jax.Array, jax.Array] | None:
+        return None if self.rates.size > MAX_PHASES else (self._chances, jnp.diag(-self.rates))
+
+
+def decay_landmarks(fastest: jax.Array, slowest: jax.Array) -> jax.Array:
+    """Panel edges that resolve exponential decay at any rate between two."""
+    return frozen(jnp.geomspace(4 / fastest, 128 / slowest, 32))
+
+
+class ErlangMixture(_OneFamily):
+    """The law of the sum of a random number of exponential variables with one rate.
+
+    Attributes:
+        weights: `weights[k]` is the chance of Erlang(k + 1). They sum to 1.
+        rate: The rate of each variable.
+    """
+
+    rate: jax.Array = parameter(POSITIVE)
+
+    def _part(self, index: jax.Array) -> Law:
+        return Gamma(shape=index + 1.0, rate=self.rate)
+
+    def _landmarks(self) -> jax.Array:
+        """The root of every part is nearly normal, with deviation 1/2 at rate 1."""
+        return np.arange(1.5, self.weights.size**0.5 + 12, 1.5) ** 2 / frozen(jnp.asarray(self.rate))
+
+    def _phase_type(self) -> tuple[jax.Array, jax.Array] | None:
+        if self.weights.size > MAX_PHASES:
+            return None
+        return self._chances[::-1], chain_of_phases(self.weights.size, self.rate)

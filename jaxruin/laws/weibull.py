@@ -1,0 +1,62 @@
+"""The Weibull law."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxruin.core.parameters import POSITIVE, parameter
+from jaxruin.laws.base import Law
+from jaxruin.laws.equilibrium import share_of
+from jaxruin.laws.gamma import log_pdf_at_zero
+from jaxruin.solvers.elementary import float_limits, safe_log
+from jaxruin.solvers.gamma import log_gamma_tails, sample_gamma
+
+
+class Weibull(Law):
+    """The law with sf(x) = exp(−(x/scale)^shape).
+
+    Attributes:
+        shape: The tail is heavy below 1, and lighter than any exponential above.
+        scale: The amount that is exceeded with probability 1/e.
+    """
+
+    shape: jax.Array = parameter(POSITIVE)
+    scale: jax.Array = parameter(POSITIVE)
+
+    @property
+    def _smooth(self) -> bool:
+        return True
+
+    def _log_hazard(self, x: jax.Array) -> jax.Array:
+        """log (x/scale)^shape for x > 0, capped where the derivatives of its exponential would overflow."""
+        power = self.shape * jnp.log(jnp.where(x > 0, x / self.scale, 1.0))
+        return jnp.minimum(power, 0.45 * math.log(float_limits().max))
+
+    def _log_sf(self, x: jax.Array) -> jax.Array:
+        return jnp.where(x > 0, -jnp.exp(self._log_hazard(x)), 0.0)
+
+    def _log_pdf(self, x: jax.Array) -> jax.Array:
+        power = self._log_hazard(x)
+        inside = jnp.log(self.shape / self.scale) + power * (1 - 1 / self.shape) - jnp.exp(power)
+        return jnp.where(x > 0, inside, log_pdf_at_zero(self.shape, 1 / self.scale))
+
+    def _at_hazard(self, hazard: jax.Array) -> jax.Array:
+        root = jnp.exp(safe_log(jnp.where(hazard > 0, hazard, 1.0)) / self.shape)
+        return jnp.where(hazard > 0, self.scale * root, 0.0)
+
+    def _moment(self, k: Any) -> jax.Array:
+        return self.scale**k * jnp.exp(lax.lgamma(1 + k / self.shape))
+
+    def _stop_loss(self, x: jax.Array) -> jax.Array:
+        hazard = -self._log_sf(x)
+        tail = jnp.exp(log_gamma_tails(1 / self.shape, jnp.maximum(hazard, 1e-18))[1])
+        return jnp.where(hazard > 1e-18, self._mean() * tail, self._mean() - x)
+
+    def _mgf_limit(self) -> jax.Array:
+        return jnp.where(self.shape > 1, jnp.inf, jnp.where(self.shape == 1, 1 / self.scale, 0.0))
+
+    def _sample_equilibrium(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        return share_of(key, lambda key: self._at_hazard(sample_gamma(key, 1 + 1 / self.shape, shape)))

@@ -1,0 +1,78 @@
+"""Elementary functions, rewritten so that values and derivatives survive their awkward points."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+_SERIES_BELOW = 0.1
+
+
+def float_limits() -> Any:
+    """The `finfo` of the floats that JAX now computes in."""
+    return jnp.finfo(jnp.result_type(float))
+
+
+def horner(coefficients: Sequence[float], z: jax.Array) -> jax.Array:
+    """Σ coefficients[n] · z^n."""
+    total = z * coefficients[-1]
+    for coefficient in coefficients[-2:0:-1]:
+        total = (total + coefficient) * z
+    return total + coefficients[0]
+
+
+def safe_log(x: jax.Array) -> jax.Array:
+    """log x, and -inf with a zero derivative where x ≤ 0."""
+    return jnp.where(x <= 0, -jnp.inf, jnp.log(jnp.where(x <= 0, 1.0, x)))
+
+
+def capped_exp(z: jax.Array) -> jax.Array:
+    """exp z, held just below overflow so that a zero weight still cancels it."""
+    return jnp.exp(jnp.minimum(z, math.log(float_limits().max) - 1))
+
+
+def at_most(x: Any, bound: Any) -> jax.Array:
+    """min(x, bound), which at a tie has the derivative of `bound` instead of half of each."""
+    return jnp.where(x < bound, x, bound)
+
+
+def excess_over(x: Any, bound: Any) -> jax.Array:
+    """(x − bound)+, which at a tie has the derivative of x − bound."""
+    return jnp.where(x < bound, 0.0, x - bound)
+
+
+def log_weighted_sum(weights: jax.Array, logs: jax.Array) -> jax.Array:
+    """log Σ weights · exp(logs) along the last axis, where weights may be 0 and logs -inf."""
+    top = lax.stop_gradient(jnp.where(weights > 0, logs, -jnp.inf).max(-1))
+    shift = jnp.where(jnp.isfinite(top), top, 0.0)
+    total = safe_log((weights * capped_exp(logs - shift[..., None])).sum(-1)) + shift
+    return jnp.where(top == jnp.inf, jnp.inf, total)
+
+
+def _split(z: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+    small = jnp.abs(z) < _SERIES_BELOW
+    return small, jnp.where(small, z, 0.0), jnp.where(small, 1.0, z)
+
+
+def expm1_remainder(z: jax.Array) -> jax.Array:
+    """(exp z − 1 − z)/z²."""
+    small, near, far = _split(z)
+    series = horner([1 / math.factorial(n) for n in range(2, 12)], near)
+    return jnp.where(small, series, (jnp.expm1(far) / far - 1) / far)
+
+
+def expm1_ratio(z: jax.Array) -> jax.Array:
+    """(exp z − 1)/z."""
+    small, near, far = _split(z)
+    return jnp.where(small, horner([1 / math.factorial(n) for n in range(1, 12)], near), jnp.expm1(far) / far)
+
+
+def log1p_ratio(z: jax.Array) -> jax.Array:
+    """log(1 + z)/z."""
+    small, near, far = _split(z)
+    # log(1 + z) = 2 artanh(w) for w = z/(2 + z), whose series needs half the terms.
+    series = horner([2 / n for n in range(1, 15, 2)], (near / (2 + near)) ** 2) / (2 + near)
+    return jnp.where(small, series, jnp.log(1 + far) / far)
