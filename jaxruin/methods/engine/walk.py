@@ -1,0 +1,173 @@
+"""The step that every simulation takes, in all lanes at once."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxruin.methods.engine.dynamics import Dynamics, Measure
+from jaxruin.methods.engine.lateness import Book
+from jaxruin.methods.engine.moves import Move, diffuse, pay_out
+from jaxruin.solvers.streams import State, Stream, seeded
+
+_FINEST_STEP = 1e-3
+"""A step that earns only this share of a typical claim is always trusted."""
+
+
+class Lanes(NamedTuple):
+    """The paths of one batch. A ruined lane stays as it was at ruin. A field that is not needed is None.
+
+    Attributes:
+        random: The state of the generators.
+        time: How far each lane has got.
+        due: When its next claim arrives.
+        surplus: Its surplus.
+        lowest: Its least surplus after time 0, or NaN if it could not be followed.
+        before: Its surplus just before the latest payment.
+        stride: The length of its next step, where steps are not exact.
+        level: The tilt in force until the next claim has been drawn.
+        log_weight: The logarithm of the likelihood ratio.
+        book: Its open claims.
+    """
+
+    random: State
+    time: jax.Array
+    due: jax.Array
+    surplus: jax.Array
+    lowest: jax.Array
+    before: Any
+    stride: Any
+    level: Any
+    log_weight: Any
+    book: Any
+
+
+@dataclasses.dataclass(frozen=True)
+class Walk:
+    """Moves lanes under a measure until their surplus breaches `floor`."""
+
+    dynamics: Dynamics
+    measure: Measure
+    floor: jax.Array | float = 0.0
+
+    def begin(self, key: jax.Array, count: int, start: jax.Array | float, *, detail: bool = False) -> Lanes:
+        """Lanes at time 0. With `detail` they keep the surplus before ruin."""
+        dynamics, tilts = self.dynamics, self.measure.tilts
+        stream, zeros = Stream(seeded(key, count)), jnp.zeros(count)
+        surplus = zeros + start
+        level = None if tilts is None else tilts.level_at(surplus)
+        due = self.measure.wait(stream, 0 if level is None else level)
+        inexact = dynamics.payout is not None or (dynamics.has_rule and dynamics.volatility is not None)
+        rate = dynamics.waits.rate + (0.0 if tilts is None else tilts.growths.max())
+        return Lanes(
+            stream.state,
+            time=zeros,
+            due=due,
+            surplus=surplus,
+            lowest=jnp.where(surplus < 0, surplus, jnp.inf),
+            before=surplus if detail else None,
+            stride=zeros + jnp.inf if inexact else None,
+            level=level,
+            log_weight=None if tilts is None else zeros,
+            book=None if dynamics.payout is None else Book.empty(count, dynamics.payout, rate),
+        )
+
+    def alive(self, lanes: Lanes) -> jax.Array:
+        return self.dynamics.intact(lanes.lowest, self.floor)
+
+    def ruined(self, lanes: Lanes) -> jax.Array:
+        return self.dynamics.breached(lanes.lowest, self.floor)
+
+    def lost(self, lanes: Lanes, until: Any) -> jax.Array:
+        """The lanes that could not be followed to ruin or to the time `until`."""
+        return jnp.isnan(lanes.surplus) | (self.alive(lanes) & ~(lanes.time >= until))
+
+    def run(self, lanes: Lanes, steps: jax.Array, until: Any = jnp.inf) -> Lanes:
+        """The lanes once all are ruined or at time `until`, or after so many `steps`."""
+        # Fixed waits such as 0.1 add up to the horizon only to rounding, and the claim at it must count.
+        until *= 1 + max(1e-12, 2 * float(jnp.finfo(float).eps))
+
+        def active(lanes: Lanes) -> jax.Array:
+            return self.alive(lanes) & ((lanes.time < until) | (lanes.due <= until))
+
+        return lax.while_loop(
+            lambda state: active(state[0]).any() & (state[1] < steps),
+            lambda state: (self._step(state[0], active(state[0]), until), state[1] + 1),
+            (lanes, 0),
+        )[0]
+
+    def _step(self, lanes: Lanes, active: jax.Array, until: Any) -> Lanes:
+        """On to the next claim or to `until`, whichever is first, or as far towards it as can be trusted."""
+        stream = Stream(lanes.random)
+        lanes, moved = self._between_claims(lanes, active, jnp.minimum(lanes.due, until), stream)
+        lanes = self._at_claim(lanes, moved & (lanes.time >= lanes.due) & self.alive(lanes), stream)
+        return lanes._replace(random=stream.state)
+
+    def _between_claims(
+        self, lanes: Lanes, moved: jax.Array, stop: jax.Array, stream: Stream
+    ) -> tuple[Lanes, jax.Array]:
+        dynamics, tilts = self.dynamics, self.measure.tilts
+        if lanes.stride is not None:
+            finest = _FINEST_STEP * dynamics.scale / dynamics.income(jnp.maximum(lanes.surplus, 0.0))
+            finest = jnp.maximum(finest, 4 * jnp.finfo(float).eps * lanes.time)
+            stop = jnp.minimum(stop, lanes.time + jnp.maximum(lanes.stride, finest))
+        span = stop - lanes.time
+        gamma = 0.0 if tilts is None else tilts.gammas[lanes.level]
+
+        changes: dict[str, jax.Array] = {}
+        if dynamics.volatility is not None:
+            move = diffuse(dynamics, lanes.surplus, span, self.floor, gamma, stream)
+            span *= move.share
+            stop = jnp.where(move.share < 1, lanes.time + span, stop)
+            changes["before"] = move.surplus
+        elif dynamics.payout is not None:
+            owed = lanes.book.owed_at(dynamics.payout, stop)
+            move = pay_out(dynamics, lanes.surplus, span, lanes.book.owed - owed)
+            changes["before"] = lanes.surplus
+        else:
+            move = Move(dynamics.flow(lanes.surplus, span))
+        changes |= {"time": stop, "surplus": move.surplus}
+        if move.lowest is not None:
+            changes["lowest"] = jnp.minimum(lanes.lowest, move.lowest)
+        if tilts is not None:
+            # A delay only thins the payments, which are still a Poisson process.
+            idle = (
+                0.0 if dynamics.delay is None else dynamics.delay.lag(stop) - dynamics.delay.lag(lanes.time)
+            )
+            brownian = gamma * (move.noise + dynamics.diffusion * gamma * span)
+            changes["log_weight"] = lanes.log_weight + tilts.growths[lanes.level] * (span - idle) + brownian
+
+        if move.misfit is not None:
+            moved &= ~(move.misfit > 1) | (lanes.stride <= finest)
+            stride = jnp.minimum(2 * lanes.stride, (stop - lanes.time) * jnp.maximum(0.8 / move.misfit, 0.25))
+            lanes = lanes._replace(stride=jnp.where(stop > lanes.time, stride, lanes.stride))
+        if dynamics.payout is not None:
+            lanes = lanes._replace(book=lanes.book._replace(owed=jnp.where(moved, owed, lanes.book.owed)))
+        return _changed(lanes, moved, changes), moved
+
+    def _at_claim(self, lanes: Lanes, arrived: jax.Array, stream: Stream) -> Lanes:
+        dynamics, tilts = self.dynamics, self.measure.tilts
+        level = 0 if tilts is None else lanes.level
+        claim = paid = self.measure.claims.draw(stream, level)
+        if dynamics.delay is not None:
+            # Payments after independent delays arrive at the rate of claims times P(delay ≤ time).
+            claim = paid = jnp.where(stream.uniform() < dynamics.delay.unpaid(lanes.time), 0.0, claim)
+        if dynamics.payout is not None:
+            book, paid = lanes.book.entered(dynamics.payout, arrived, lanes.time, claim)
+            lanes = lanes._replace(book=book)
+
+        before = lanes.surplus + dynamics.instalment
+        surplus = before - paid
+        changes = {"before": before, "surplus": surplus, "lowest": jnp.minimum(lanes.lowest, surplus)}
+        if tilts is not None:
+            changes["log_weight"] = lanes.log_weight + (tilts.slacks[level] - tilts.gammas[level] * claim)
+            changes["level"] = level = tilts.level_at(surplus)
+        changes["due"] = lanes.due + self.measure.wait(stream, level)
+        return _changed(lanes, arrived, changes)
+
+
+def _changed(lanes: Lanes, where: jax.Array, changes: dict[str, jax.Array]) -> Lanes:
+    kept = {name: old for name in changes if (old := getattr(lanes, name)) is not None}
+    return lanes._replace(**{name: jnp.where(where, changes[name], old) for name, old in kept.items()})

@@ -1,0 +1,56 @@
+"""The compound Poisson model with claims that are paid late."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+
+from jaxruin.core.arrays import expect_type
+from jaxruin.core.parameters import POSITIVE, parameter
+from jaxruin.laws.base import Law
+from jaxruin.models.lundberg import lundberg_root
+from jaxruin.models.priced import PricedModel
+
+
+class ShotNoise(PricedModel):
+    """Surplus u + ∫ premium − what has been paid so far on claims that arrive as a Poisson process.
+
+    Nothing is outstanding at time 0. Late payment lowers ψ, but leaves the adjustment coefficient and the
+    exponent of ruin as they are in `CramerLundberg`. Only simulation gives ψ itself.
+
+    Attributes:
+        claims: The law of the whole of one claim.
+        rate: Claims per unit time.
+        premium: Income per unit time: a number, or a rule that maps the surplus to one.
+        loading: θ, for a premium of (1 + θ) · rate · mean claim. Give this or `premium`.
+        delay: The law of the time after which a claim is paid whole (incurred but not reported).
+        payout: A law whose `cdf(t)` is the share of a claim paid by age t. Give this or `delay`.
+    """
+
+    rate: Any = parameter(POSITIVE, default=1.0)
+    delay: Law | None = eqx.field(default=None, kw_only=True)
+    payout: Law | None = eqx.field(default=None, kw_only=True)
+
+    def _prepare(self) -> None:
+        super()._prepare()
+        if (self.delay is None) == (self.payout is None):
+            raise ValueError(
+                "ShotNoise takes exactly one of delay (each claim is paid whole, after a random time) and "
+                f"payout (each is paid gradually), but got {'neither' if self.delay is None else 'both'}. "
+                "For claims that are paid at once, use CramerLundberg."
+            )
+        name = "payout" if self.delay is None else "delay"
+        expect_type(name, getattr(self, name), Law, "Exponential(rate=2.0) or Deterministic(value=0.5)")
+
+    def _claim_rate(self) -> jax.Array:
+        return self.rate
+
+    def _diffusion(self) -> float:
+        return 0.0
+
+    def _adjustment_coefficient(self) -> jax.Array:
+        if self._has_rule:
+            raise TypeError(
+                "Under a premium rule R depends on the surplus: use local_adjustment_coefficient."
+            )
+        return lundberg_root(self.claims, self._loading() * self.claims.mean())

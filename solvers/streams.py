@@ -1,0 +1,51 @@
+"""Many random streams side by side, cheap enough to draw from at every step of a loop.
+
+`jax.random` hashes a counter for every word, which on a CPU costs several times the rest of a step of a
+random walk. Here it only seeds one xoshiro128++ generator (Blackman and Vigna) for each lane.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+State = tuple[jax.Array, ...]
+
+
+def seeded(key: jax.Array, lanes: int) -> State:
+    """The state of independent generators."""
+    return tuple(jax.random.bits(key, (4, lanes), jnp.uint32))
+
+
+def unit(word: jax.Array) -> jax.Array:
+    """A number in (0, 1) from 32 random bits."""
+    return jnp.minimum((word.astype(float) + 0.5) * 2.0**-32, 1 - jnp.finfo(float).epsneg)
+
+
+class Stream:
+    """Draws one number a lane at each call. Make one inside the body of a loop, and carry its `state`."""
+
+    def __init__(self, state: State) -> None:
+        self.state = state
+
+    def word(self) -> jax.Array:
+        a, b, c, d = self.state
+        word = _rotated(a + d, 7) + a
+        c, d = c ^ a, d ^ b
+        self.state = (a ^ d, b ^ c, c ^ (b << 9), _rotated(d, 11))
+        return word
+
+    def uniform(self) -> jax.Array:
+        return unit(self.word())
+
+    def exponential(self) -> jax.Array:
+        return -jnp.log(self.uniform())
+
+    def normal(self) -> jax.Array:
+        word = self.word()
+        return lax.erf_inv(unit(word << 1)) * jnp.where(word >> 31, -math.sqrt(2), math.sqrt(2))
+
+
+def _rotated(word: jax.Array, bits: int) -> jax.Array:
+    return (word << bits) | (word >> (32 - bits))
