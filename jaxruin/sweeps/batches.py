@@ -103,7 +103,7 @@ class Batches:
             habits = _Habits(first=2**10, widest=2**16, long=2**5, ideal=allowed, most=allowed)
         share = -(-self._grid.cells // (len(self._devices) * (self.threads if self._on_cpu else 1)))
         most = _CALL_BATCHES if self._on_cpu else 1
-        self._compile(min(habits.first, share), most)
+        self._compile(min(habits.first, 2 ** (share - 1).bit_length()), most)  # few widths, few compilations
         per_cell = max(self._batch_bytes // self._width, 1)
         if self._batch_bytes > habits.most:
             self._compile(max(habits.most // per_cell, 1), most)

@@ -54,7 +54,7 @@ def _operations(jaxpr: Any) -> Fingerprint:
 
     def variable(var: Any) -> str:
         if isinstance(var, Literal):
-            return f"{var.aval.dtype} {_array(var.val)}"
+            return _array(var.val)
         shape, dtype = (getattr(var.aval, name, None) for name in ("shape", "dtype"))
         return f"{numbers.setdefault(var, len(numbers))} {shape} {dtype}"
 

@@ -62,7 +62,7 @@ def as_program(function: Callable[..., Any], grid: Grid) -> Program:
         function = getattr(
             function, "__wrapped__", function
         )  # jit would hide a changed global, and the marks
-    kinds = {name: grid.coords[name][1].dtype.kind for name in grid.arguments}
+    kinds: dict[str, str] = {name: grid.coords[name][1].dtype.kind for name in grid.arguments}
     settings = repr(jax.config.values)
     context = (tuple(kinds.items()), settings)
     program = _TRACED.get((snapshot(function), context))

@@ -50,7 +50,7 @@ class Results:
             for position, size in enumerate(output.shape):
                 dim = f"dim_{position}"
                 while dim in grid.coords or dim in program.outputs or sizes.setdefault(dim, size) != size:
-                    dim = f"{name}_{dim}"
+                    dim += f"_{size}"
                 dims.append(dim)
             blank = np.nan if output.dtype.kind in "fc" else 0
             self.variables[name] = Variable(

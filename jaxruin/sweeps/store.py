@@ -25,7 +25,7 @@ FORMAT, FORMAT_VERSION = "jaxruin.sweep", 1
 
 _GROUP = {"zarr_format": 2}
 _OWN = ".jaxruin"  # a group for what is not a result
-_SAVING_SHARE, _LONGEST_WAIT = 0.03, 60.0  # of the run's time; seconds
+_SAVING_SHARE, _SAVING_SECONDS = 0.03, 0.5  # saving may take this share of the run, and this much more
 _PROBES = 16
 
 Recompute = Callable[[int], list[np.ndarray]]
@@ -54,7 +54,7 @@ class Store:
             "software": software(),
         }
         self._metadata = self._describe()
-        self._saved, self._due = 0, 0.0
+        self._saved, self._due = 0, time.monotonic() - _SAVING_SECONDS / _SAVING_SHARE
 
     @contextmanager
     def resumed(self, recompute: Recompute) -> Iterator[None]:
@@ -78,10 +78,10 @@ class Store:
             yield
 
     def keep_up(self) -> None:
-        """Save the finished cells, as often as takes a small share of the time."""
+        """Save the finished cells, unless saving has had more than its share of the time."""
         if (began := time.monotonic()) >= self._due:
             self._save()
-            self._due = time.monotonic() + min((time.monotonic() - began) / _SAVING_SHARE, _LONGEST_WAIT)
+            self._due += (time.monotonic() - began) / _SAVING_SHARE
 
     def _describe(self) -> dict[str, Any]:
         metadata: dict[str, Any] = {".zgroup": _GROUP, f"{_OWN}/.zgroup": _GROUP}
