@@ -1,0 +1,5 @@
+"""The `jaxruin` command."""
+
+from jaxruin.cli.entry import main
+
+__all__ = ["main"]

@@ -1,0 +1,134 @@
+"""The parametric families: how their parameters carry units, and where a search starts."""
+
+import enum
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxruin import laws
+from jaxruin.data.fitting.observations import Points
+
+
+class Kind(enum.Enum):
+    """How a parameter follows from a free coordinate z and the unit of money."""
+
+    SHAPE = "exp(z)"
+    TAIL_INDEX = "exp(z) − 1, since a likelihood is unbounded below −1"
+    SCALE = "exp(z) · unit"
+    RATE = "exp(z) / unit"
+    LOG_SCALE = "z + log(unit)"
+
+    def value(self, z: Any, unit: float = 1.0) -> Any:
+        if self is Kind.LOG_SCALE:
+            return z + np.log(unit)
+        functions = z.__array_namespace__()
+        if self is Kind.TAIL_INDEX:
+            return functions.expm1(z)
+        return functions.exp(z) * {Kind.SHAPE: 1.0, Kind.SCALE: unit, Kind.RATE: 1 / unit}[self]
+
+    def coordinate(self, value: float) -> float:
+        """The inverse of `value`, in units of 1."""
+        return value if self is Kind.LOG_SCALE else np.log(value + (self is Kind.TAIL_INDEX))
+
+    def slope(self, value: float) -> float:
+        """The derivative of the parameter in z."""
+        return 1.0 if self is Kind.LOG_SCALE else value + (self is Kind.TAIL_INDEX)
+
+
+class Summary(NamedTuple):
+    """What starting values are made from."""
+
+    mean: float
+    log_mean: float
+    log_spread: float
+    least: float
+    largest: float
+
+    @classmethod
+    def of(cls, points: Points) -> "Summary":
+        x, weights = points
+        log_mean = np.average(np.log(x), weights=weights)
+        spread = np.sqrt(np.average((np.log(x) - log_mean) ** 2, weights=weights))
+        return cls(np.average(x, weights=weights), log_mean, spread, x[0], x[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """A class of laws to search.
+
+    Attributes:
+        law: The class.
+        kinds: The parameters to search for.
+        starts: Their starting values, for claims with a geometric mean of 1.
+        edge: A parameter that is the least possible claim, and so is estimated by the least one seen.
+        above_one: Whether the law lives above 1 in the user's own unit of money, and so cannot be rescaled.
+    """
+
+    law: Callable[..., laws.Law]
+    kinds: dict[str, Kind]
+    starts: Callable[[Summary], Sequence[Sequence[float]]]
+    edge: str | None = None
+    above_one: bool = False
+
+    def parameters(self, free: Any, least: Any, unit: float = 1.0) -> dict[str, Any]:
+        """The law's arguments at free coordinates."""
+        values = {name: kind.value(free[at], unit) for at, (name, kind) in enumerate(self.kinds.items())}
+        return values if self.edge is None else values | {self.edge: least}
+
+
+def _gamma_start(mean: float, squared_variation: float) -> list[tuple[float, float]]:
+    return [(1 / squared_variation, 1 / (squared_variation * mean))]
+
+
+FAMILIES = {
+    "exponential": Family(laws.Exponential, {"rate": Kind.RATE}, lambda s: [(1 / s.mean,)]),
+    "gamma": Family(
+        laws.Gamma,
+        {"shape": Kind.SHAPE, "rate": Kind.RATE},
+        lambda s: _gamma_start(s.mean, s.log_spread**2 / (1 + s.log_spread)),
+    ),
+    "weibull": Family(
+        laws.Weibull,
+        {"shape": Kind.SHAPE, "scale": Kind.SCALE},
+        lambda s: [(min(1.28 / s.log_spread, 5 / np.log(s.largest)), np.exp(0.45 * s.log_spread))],
+    ),
+    "lognormal": Family(
+        laws.Lognormal, {"mu": Kind.LOG_SCALE, "sigma": Kind.SHAPE}, lambda s: [(0.0, s.log_spread)]
+    ),
+    "inverse_gaussian": Family(
+        laws.InverseGaussian,
+        {"mu": Kind.SCALE, "shape": Kind.SCALE},
+        lambda s: [(s.mean, 1 / s.log_spread**2)],
+    ),
+    "lomax": Family(laws.Lomax, {"shape": Kind.SHAPE, "scale": Kind.SCALE}, lambda s: [(2.0, 2.5)]),
+    "generalized_pareto": Family(
+        laws.GeneralizedPareto, {"shape": Kind.TAIL_INDEX, "scale": Kind.SCALE}, lambda s: [(0.3, 1.3)]
+    ),
+    "pareto": Family(laws.Pareto, {"shape": Kind.SHAPE}, lambda s: [(-1 / np.log(s.least),)], edge="minimum"),
+    "burr": Family(
+        laws.Burr,
+        {"shape1": Kind.SHAPE, "shape2": Kind.SHAPE, "scale": Kind.SCALE},
+        lambda s: [(1.0, 1.8 / s.log_spread, 1.0), (0.2, 5 / s.log_spread, np.exp(-s.log_spread))],
+    ),
+    "half_normal": Family(laws.HalfNormal, {"scale": Kind.SCALE}, lambda s: [(1.25 * s.mean,)]),
+    "log_gamma": Family(
+        laws.LogGamma,
+        {"shape": Kind.SHAPE, "rate": Kind.SHAPE},
+        lambda s: _gamma_start(s.log_mean, (s.log_spread / s.log_mean) ** 2),
+        above_one=True,
+    ),
+    "benktander_i": Family(
+        laws.BenktanderI,
+        {"a": Kind.SHAPE, "b": Kind.SHAPE},
+        lambda s: [(1 / (s.mean - 1), s.mean / (s.mean - 1) ** 2 / 4)],
+        above_one=True,
+    ),
+    "benktander_ii": Family(
+        laws.BenktanderII,
+        {"a": Kind.SHAPE, "b": Kind.SHAPE},
+        lambda s: [(1 / (s.mean - 1), 0.5)],
+        above_one=True,
+    ),
+}

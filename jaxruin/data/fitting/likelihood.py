@@ -1,0 +1,128 @@
+"""Maximum likelihood by Newton's method, with derivatives from JAX."""
+
+import functools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxruin.core.compiling import compiled
+from jaxruin.data.fitting.families import Family, Summary
+from jaxruin.data.fitting.observations import Observations, Points
+from jaxruin.laws import Law
+
+_FEW, _MANY = 8, 4096
+"""The two lengths in which data reach JAX, so that a sample of a new size compiles nothing."""
+
+Expansion = tuple[float, np.ndarray, np.ndarray]
+"""A value with its gradient and Hessian."""
+
+
+def _chunks(values: np.ndarray, fill: float) -> Iterator[np.ndarray]:
+    size = _FEW if values.size <= _FEW else _MANY
+    yield from np.append(values, np.full(-values.size % size, fill)).reshape(-1, size)
+
+
+def log_survival(law: Law, x: np.ndarray) -> np.ndarray:
+    """`law.log_sf` on the host, for any number of points."""
+    return np.concatenate([law.log_sf(chunk) for chunk in _chunks(x, 1.0)], dtype=float)[: x.size]
+
+
+@compiled
+def _expansion(
+    family: Family, term: str, free: jax.Array, least: float, x: jax.Array, weights: jax.Array
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """Σ weights · law.term(x), with two derivatives in the free coordinates."""
+
+    def total(free: jax.Array) -> tuple[jax.Array, jax.Array]:
+        value = weights @ getattr(family.law(**family.parameters(free, least)), term)(x)
+        return value, value
+
+    def slope(free: jax.Array) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
+        gradient, value = jax.jacfwd(total, has_aux=True)(free)
+        return gradient, (value, gradient)
+
+    hessian, (value, gradient) = jax.jacfwd(slope, has_aux=True)(free)
+    return value, gradient, hessian
+
+
+class Maximum(NamedTuple):
+    """The best law of a family. It is `interior` if the likelihood has a true peak there."""
+
+    law: Law
+    parameters: dict[str, float]
+    standard_errors: dict[str, float]
+    log_likelihood: float
+    interior: bool
+    free: np.ndarray
+    unit: float
+
+
+def maximise(family: Family, seen: Observations, near: Maximum | None = None) -> Maximum:
+    """The family's best law, searched for from its own starts or from an earlier result."""
+    from scipy.optimize import minimize
+
+    exact, survivals, count = seen.exact, seen.survivals, seen.weights.sum()
+    if family.above_one and exact.x[0] <= 1:
+        raise ValueError(f"it needs amounts above 1, and the least is {exact.x[0]:g}")
+    unit = near.unit if near else 1.0 if family.above_one else float(np.exp(Summary.of(exact).log_mean))
+    terms = [
+        (term, x, weights)
+        for term, points in (("log_pdf", exact), ("log_sf", survivals))
+        if points.x.size
+        for x, weights in zip(
+            _chunks(points.x / unit, points.x[0] / unit), _chunks(points.weights / count, 0.0), strict=True
+        )
+    ]
+
+    @functools.lru_cache(maxsize=4)
+    def loss(*free: float) -> Expansion:
+        """Minus the log-likelihood of a claim, in the unit that makes claims about 1."""
+        parts = [_expansion(family, term, np.array(free), exact.x[0] / unit, *rest) for term, *rest in terms]
+        with np.errstate(invalid="ignore"):
+            value, gradient, hessian = (
+                -np.sum(part, axis=0, dtype=float) for part in zip(*parts, strict=True)
+            )
+        if np.isfinite(value) and np.abs(hessian).max() < 1e100 and np.abs(gradient).max() < 1e100:
+            return value, gradient, (hessian + hessian.T) / 2
+        return np.inf, np.zeros(len(free)), np.eye(len(free))
+
+    starts = [near.free] if near else _starts(family, Points(exact.x / unit, exact.weights))
+    searches = [
+        minimize(
+            lambda free: loss(*free)[:2],
+            start,
+            jac=True,
+            hess=lambda free: loss(*free)[2],
+            method="trust-exact",
+            options={"gtol": 1e-6 if near else 1e-9, "max_trust_radius": 4.0, "maxiter": 200},
+        )
+        for start in starts
+    ]
+    free = min(searches, key=lambda search: search.fun).x
+    value, gradient, hessian = loss(*free)
+    if not np.isfinite(value):
+        raise ValueError("its likelihood is not finite on these amounts")
+
+    # Where the best law is a limit of the family, the search ends on a plateau or is still climbing.
+    flat = max(1e-7, 100 * jnp.finfo(jnp.result_type(float)).eps)
+    interior = np.linalg.eigvalsh(hessian)[0] > flat and gradient @ np.linalg.solve(hessian, gradient) < flat
+    spreads = np.sqrt(np.diag(np.linalg.inv(count * hessian))) if interior else np.full(free.size, np.nan)
+    parameters = {name: float(value) for name, value in family.parameters(free, exact.x[0], unit).items()}
+    errors = {
+        name: float(kind.slope(parameters[name]) * spread)
+        for (name, kind), spread in zip(family.kinds.items(), spreads, strict=True)
+    }
+    if family.edge:  # the least of n Pareto claims is Pareto with n times the shape
+        errors[family.edge] = float(exact.x[0] / (count * parameters["shape"]))
+    log_likelihood = float(-count * value - exact.weights.sum() * np.log(unit))
+    return Maximum(family.law(**parameters), parameters, errors, log_likelihood, bool(interior), free, unit)
+
+
+def _starts(family: Family, points: Points) -> list[np.ndarray]:
+    return [
+        np.array([kind.coordinate(value) for kind, value in zip(family.kinds.values(), start, strict=True)])
+        for start in family.starts(Summary.of(points))
+    ]

@@ -1,0 +1,229 @@
+"""From claims and a request to every figure that a report shows."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxruin.core.results import AccuracyWarning, Solution, warn_inaccurate
+from jaxruin.data.arrivals import Arrivals
+from jaxruin.data.caveats import DataWarning, caveat, check_tail
+from jaxruin.data.fitting import Fit, Fits, fit
+from jaxruin.data.reading import Claims
+from jaxruin.data.resampling import Bootstrap, bootstrap
+from jaxruin.laws import Empirical
+from jaxruin.models.cramer_lundberg import CramerLundberg
+from jaxruin.questions.requirements import required_capital, required_premium
+from jaxruin.questions.ruin import solve
+from jaxruin.questions.sensitivities import sensitivities
+from jaxruin.reports.request import AUTO, SAMPLE, Request
+
+CLAIM_SIZE = "claim_size"
+"""The name of a factor on all claims, which is 1."""
+
+_CURVE_POINTS = 41
+_REJECTED = 0.01
+
+
+class Sensitivity(NamedTuple):
+    """The derivative of ψ in one parameter, and its elasticity, at each capital."""
+
+    derivative: np.ndarray
+    elasticity: np.ndarray
+
+
+@dataclass
+class Analysis:
+    """The answers to a request. Amounts a year are None where the file gives no claim rate.
+
+    `intervals` is for `capitals` followed by `curve`, the capitals of a plot.
+    """
+
+    source: str
+    claims: Claims
+    request: Request
+    model: CramerLundberg
+    fits: Fits | None
+    arrivals: Arrivals | None
+    rate: float | None
+    mean: float
+    capitals: np.ndarray
+    ruin: Solution
+    sensitivities: dict[str, Sensitivity]
+    required_capital: float | None = None
+    required_premiums: np.ndarray | None = None
+    curve: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    intervals: Bootstrap | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def fit(self) -> Fit | None:
+        return None if self.fits is None else self.fits.best
+
+    @property
+    def outgo(self) -> float:
+        """Expected claims in the model's unit of time."""
+        return float(self.model.rate) * self.mean
+
+    @property
+    def loading(self) -> float:
+        return float(
+            self.model.premium / self.outgo - 1 if self.model.loading is None else self.model.loading
+        )
+
+    @property
+    def premium(self) -> float | None:
+        return None if self.rate is None else self.request.premium or (1 + self.loading) * self.outgo
+
+
+@contextmanager
+def _recorded_warnings() -> Iterator[list[str]]:
+    """Collect what bears on the answers, and drop what the libraries underneath have to say."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        for category in (DataWarning, AccuracyWarning):
+            warnings.simplefilter("always", category)
+        yield messages
+    messages += dict.fromkeys(str(warning.message) for warning in caught)
+
+
+def analyze(source: str, claims: Claims, request: Request, *, for_report: bool = False) -> Analysis:
+    """Answer a request. A report also needs the required premiums and a whole curve."""
+    with _recorded_warnings() as messages:
+        analysis = _ruin_analysis(source, claims, request)
+        if request.target is not None:
+            _add_requirements(analysis, request.target, premiums=for_report)
+        asked = np.append(analysis.capitals, analysis.required_capital or 0.0)
+        if analysis.loading > 0 or request.horizon is not None:
+            check_tail(float(claims.amounts.max()), asked, analysis.fit and analysis.fit.law)
+        if for_report:
+            reach = 1.1 * asked[np.isfinite(asked)].max() or 10 * analysis.mean
+            analysis.curve = np.linspace(0.0, reach, _CURVE_POINTS)
+        if request.bootstrap:
+            _add_intervals(analysis)
+    analysis.warnings = messages
+    return analysis
+
+
+def _ruin_analysis(source: str, claims: Claims, request: Request) -> Analysis:
+    if not claims.amounts.any():
+        raise ValueError(
+            f"Every amount in {claims.amount_column!r} is zero. Name another column with --amount."
+        )
+    rate, arrivals = _claim_rate(claims, request)
+    fits = None if request.law == SAMPLE else _fitted(claims, request)
+    law = Empirical(claims.amounts) if fits is None else fits.best.law
+    mean = float(claims.amounts.mean() if fits is None else law.mean())
+    if not math.isfinite(mean):
+        raise ValueError(
+            f"The claims have no finite mean under --law {request.law}, so no premium covers them. "
+            "Choose another law, or give the policy limit with --limit."
+        )
+    model = CramerLundberg(law, rate=rate or 1.0, premium=request.premium, loading=request.loading)
+    capitals = np.array(
+        request.capital or [float(f"{mean * times:.0e}") for times in (1, 10, 100)], dtype=float
+    )
+    ruin = jax.device_get(solve(model, capitals, horizon=request.horizon))
+    if not ruin.ok.all():
+        missed = ", ".join(f"{capital:,.6g}" for capital in capitals[~ruin.ok])
+        warn_inaccurate(f"The probability of ruin missed its tolerance at capital {missed}: see its error.")
+    slopes = _sensitivities(model, capitals, ruin.value, request.horizon, fits and fits.best)
+    analysis = Analysis(source, claims, request, model, fits, arrivals, rate, mean, capitals, ruin, slopes)
+    if analysis.loading <= 0 and request.horizon is None:
+        caveat(
+            "The premium does not exceed the expected claims, so ruin is certain in the long run, from any "
+            "capital. Raise the premium, or ask about a --horizon."
+        )
+    return analysis
+
+
+def _claim_rate(claims: Claims, request: Request) -> tuple[float | None, Arrivals | None]:
+    given = request.rate if request.years is None else len(claims) / request.years
+    try:
+        arrivals = claims.arrivals()
+    except ValueError as error:
+        if given is None and (request.premium is not None or request.horizon is not None):
+            flag = "--horizon" if request.premium is None else "--premium"
+            raise ValueError(f"{error} {flag} needs one: give --rate, --years or --date.") from None
+        return given, None
+    return (arrivals.rate, arrivals) if given is None else (given, None)
+
+
+def _fitted(claims: Claims, request: Request) -> Fits:
+    laws = None if request.law == AUTO else request.law
+    fits = fit(claims.amounts, laws, threshold=request.threshold, limit=request.limit, splice=request.splice)
+    best = fits.best
+    if not best.converged:
+        caveat(f"The likelihood of {best.name} has no peak, so its parameters are not to be trusted.")
+    if best.ks_pvalue < _REJECTED:
+        cure = "another --splice" if best.name == "spliced" else "the sample itself, or --law spliced"
+        caveat(
+            f"The claims reject the fitted {best.name} law (Kolmogorov-Smirnov distance {best.ks:.3g}). "
+            f"Compare with {cure}."
+        )
+    return fits
+
+
+def _sensitivities(
+    model: CramerLundberg, capitals: np.ndarray, psi: np.ndarray, horizon: float | None, fitted: Fit | None
+) -> dict[str, Sensitivity]:
+    price = "loading" if model.premium is None else "premium"
+    values = {"u": capitals, price: getattr(model, price)}
+    if price == "premium" or horizon is not None:
+        values["rate"] = model.rate
+    if fitted is not None:
+        estimated = tuple(f".{name}" for name in fitted.parameters if name != "threshold")
+        for path, leaf in jax.tree.leaves_with_path(model.claims):
+            if (name := f"claims.{jax.tree_util.keystr(path, simple=True, separator='.')}").endswith(
+                estimated
+            ):
+                values[name] = leaf
+    derivatives = dict(
+        jax.device_get(sensitivities(model, capitals, horizon=horizon, parameters=list(values)))
+    )
+    # Scaling claims, capital and premium alike changes nothing, and a loading scales the premium by itself.
+    derivatives[CLAIM_SIZE] = -sum(
+        values[name] * derivatives[name] for name in ("u", "premium") if name in values
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return {
+            name: Sensitivity(derivatives[name] + 0.0, derivatives[name] * value / psi + 0.0)
+            for name, value in (values | {CLAIM_SIZE: 1.0}).items()
+        }
+
+
+def _add_requirements(analysis: Analysis, target: float, *, premiums: bool) -> None:
+    model, horizon = analysis.model, analysis.request.horizon
+    hopeless = analysis.loading <= 0 and horizon is None
+    analysis.required_capital = (
+        math.inf if hopeless else float(required_capital(model, target, horizon=horizon))
+    )
+    if premiums:
+        analysis.required_premiums = np.asarray(
+            required_premium(model, analysis.capitals, target, horizon=horizon)
+        )
+
+
+def _add_intervals(analysis: Analysis) -> None:
+    request = analysis.request
+    with warnings.catch_warnings():
+        warnings.simplefilter(
+            "ignore", DataWarning
+        )  # the tail was checked at the capitals that were asked for
+        analysis.intervals = bootstrap(
+            analysis.model,
+            np.append(analysis.capitals, analysis.curve),
+            key=jax.random.key(request.seed),
+            target=request.target,
+            horizon=request.horizon,
+            fit=analysis.fit,
+            vary_rate=analysis.rate is not None and request.rate is None,
+            replicates=request.bootstrap,
+            level=request.level,
+        )

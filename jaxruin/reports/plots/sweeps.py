@@ -1,0 +1,97 @@
+"""Pictures of a sweep over two axes."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxruin.core.arrays import brief
+from jaxruin.reports.plots.style import BLUE, labelled_axes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from xarray import DataArray, Dataset
+
+
+def heat_map(result: "DataArray | Dataset", *, log: bool | None = None, ax: "Axes | None" = None) -> "Axes":
+    """A sweep in colour, with its first axis across and its second up. Invalid cells stay blank.
+
+    Args:
+        result: A sweep over two axes. Of a `Dataset`, the variable "value" or the only one is drawn.
+        log: Whether colours are logarithmic. By default they are if the values span a factor of 100.
+        ax: The axes to draw on.
+    """
+    surface, ax = _surface(result, ax)
+    norm = "log" if _is_logarithmic(surface.values, log) else "linear"
+    mesh = ax.pcolormesh(*_coordinates(surface), surface.values.T, norm=norm, cmap="viridis", rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label=str(surface.name or ""))
+    return ax
+
+
+def contours(
+    result: "DataArray | Dataset", levels: Any = None, *, log: bool | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Labelled lines of equal value in a sweep. They can be laid over `heat_map`.
+
+    Args:
+        result: A sweep over two axes, as for `heat_map`.
+        levels: The values to draw, such as 0.005. By default round ones are chosen.
+        log: Whether those are spaced by factors. By default they are if the values span a factor of 100.
+        ax: The axes to draw on.
+    """
+    from matplotlib.ticker import LogLocator, MaxNLocator
+
+    colour = "white" if ax is not None and ax.collections else BLUE
+    surface, ax = _surface(result, ax)
+    values = surface.values.T
+    finite = values[np.isfinite(values)]
+    logarithmic = _is_logarithmic(values, log)
+    if levels is None:
+        low = finite[finite > 0].min() if logarithmic else finite.min()
+        wide = logarithmic and finite.max() > 1e4 * low
+        locator = LogLocator(subs=(1,) if wide else (1, 3), numticks=10) if logarithmic else MaxNLocator(8)
+        levels = locator.tick_values(low, finite.max())
+    levels = np.unique(levels)
+    # Interpolating the logarithm keeps the lines smooth where values fall steeply.
+    scale = np.ma.log if logarithmic and levels[0] > 0 else np.ma.asarray
+    lines = ax.contour(
+        *_coordinates(surface), scale(values), scale(levels), colors=colour, linewidths=1, linestyles="solid"
+    )
+    ax.clabel(lines, fmt=dict(zip(lines.levels, map("{:g}".format, levels), strict=True)), fontsize="small")
+    return ax
+
+
+def _surface(result: Any, ax: "Axes | None") -> tuple["DataArray", "Axes"]:
+    import xarray
+
+    if isinstance(result, xarray.Dataset):
+        names = list(result.data_vars)
+        if len(names) != 1 and "value" not in names:
+            raise ValueError(f"The sweep has the variables {names}. Pick one, as in result[{names[0]!r}].")
+        result = result["value" if "value" in names else names[0]]
+    if not isinstance(result, xarray.DataArray):
+        raise TypeError(f"result must be what sweep returns, not {brief(result)}.")
+    surface = result.squeeze()
+    if surface.ndim != 2:
+        raise ValueError(
+            f"The plot needs two axes of several values, but the sweep has {dict(result.sizes)}. "
+            "Fix any others with result.sel(name=value)."
+        )
+    if not np.isfinite(surface.values).any():
+        raise ValueError("The sweep has no finite value to draw.")
+    surface = surface.sortby([name for name in surface.dims if name in surface.coords])
+    ax = labelled_axes(ax, *map(str, surface.dims), grid=False)
+    for set_scale, axis in zip((ax.set_xscale, ax.set_yscale), _coordinates(surface), strict=True):
+        if axis.size > 2 and axis[0] > 0 and axis[-1] > 9 * axis[0] and np.ptp(np.diff(np.log(axis))) < 1e-3:
+            set_scale("log")
+    return surface, ax
+
+
+def _coordinates(surface: "DataArray") -> list[np.ndarray]:
+    return [surface[name].values for name in surface.dims]
+
+
+def _is_logarithmic(values: np.ndarray, log: bool | None) -> bool:
+    finite = values[np.isfinite(values)]
+    if log is not None or finite.min() < 0 or finite.max() <= 0:
+        return bool(log)
+    return bool(finite.max() > 100 * finite[finite > 0].min())
