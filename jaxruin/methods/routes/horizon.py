@@ -1,0 +1,160 @@
+"""ψ(u, T) for compound Poisson claims and a constant premium, with or without a Brownian term."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxruin.core.results import TOLERANCE_FLOOR
+from jaxruin.laws.base import Law
+from jaxruin.methods.base import Estimate
+from jaxruin.models.base import Model
+from jaxruin.models.cramer_lundberg import CramerLundberg
+from jaxruin.solvers.inversion import Window
+from jaxruin.solvers.passage import COLUMNS, Line, first_passage
+from jaxruin.solvers.quadrature import graded_edges
+from jaxruin.solvers.roots import positive_root
+from jaxruin.solvers.spans import spans
+from jaxruin.solvers.windows import Found, cover
+
+_SMOOTH_SIZES = (COLUMNS, 32 * COLUMNS)
+_ROUGH_SIZES = (COLUMNS, 8 * COLUMNS, 128 * COLUMNS)
+
+# Periods as multiples of the largest capital and of the range that the horizon spans. Shorter ones would need
+# more damping, which magnifies rounding errors.
+_CAPITALS_IN_PERIOD = 6
+_HORIZONS_IN_PERIOD = 5
+
+
+class _Process(NamedTuple):
+    """The surplus, with κ(s) = diffusion · s² + premium · s − rate · (1 − E exp(−sY))."""
+
+    claims: Law
+    rate: jax.Array
+    premium: jax.Array
+    diffusion: jax.Array
+
+
+class _Plan(NamedTuple):
+    """What all capitals share at one horizon. None of it has a derivative."""
+
+    abscissa: jax.Array
+    period: jax.Array
+    claim_size: jax.Array
+    nudge: jax.Array  # far below every length on which ψ varies
+    spans: jax.Array
+    ripples: jax.Array  # for each span, the ripple that it puts on ψ, as a multiple of ∂ψ/∂T
+
+
+def route(model: Model, u: jax.Array, horizon: jax.Array | None, rtol: float) -> Estimate | None:
+    """The estimate, or None unless a Cramér–Lundberg model with a constant premium has a horizon."""
+    if horizon is None or not isinstance(model, CramerLundberg) or model._has_rule:
+        return None
+    premium, diffusion = model._premium_rate(), jnp.asarray(model._diffusion(), float)
+    idle = (premium == 0) & (diffusion == 0)  # a loading on claims that are all 0
+    process = _Process(model.claims, model.rate, jnp.where(idle, 1.0, premium), diffusion)
+    sizes = _SMOOTH_SIZES if model.claims._smooth else _ROUGH_SIZES
+
+    def at_horizon(pair: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        capitals, time = pair
+        plan = _plan(*lax.stop_gradient((process, time)))
+        wanted = jnp.broadcast_to(model.valid() & (plan.period > 0), capitals.shape)
+        solver = functools.partial(_window, rtol)
+        found = cover(solver, (process, time, plan), capitals + plan.nudge, wanted, sizes)
+        return jnp.where(wanted, found.value, jnp.nan), found.error
+
+    # One row for each horizon, holding all the capitals that it is paired with.
+    shape = jnp.broadcast_shapes(u.shape, horizon.shape)
+    padded = (1,) * (len(shape) - horizon.ndim) + horizon.shape
+    order = np.argsort([length == 1 for length in padded], kind="stable")
+    grid = jnp.broadcast_to(u, shape).transpose(order)
+    rows = lax.map(at_horizon, (grid.reshape(horizon.size, -1), horizon.ravel()))
+    value, error = (row.reshape(grid.shape).transpose(np.argsort(order)) for row in rows)
+
+    bounded = jnp.where((diffusion > 0) & (u == 0), 1.0, jnp.clip(value, 0, 1))
+    value = lax.stop_gradient(bounded) + (value - lax.stop_gradient(value))
+    return Estimate(value, error, error <= rtol * jnp.maximum(value, TOLERANCE_FLOOR))
+
+
+def _digits() -> float:
+    """The logarithm of the factor by which damping suppresses the copies that a Fourier series wraps round."""
+    return 15.0 if jnp.result_type(float) == jnp.float32 else 29.0
+
+
+def _plan(process: _Process, horizon: jax.Array) -> _Plan:
+    claims, rate, premium, diffusion = process
+    count = rate * horizon
+
+    def without_claims(exponent: jax.Array | float) -> jax.Array:
+        """The z at which horizon · (premium · z + diffusion · z²) reaches `exponent`."""
+        income = premium * horizon / 2
+        return exponent / (income + jnp.hypot(income, jnp.sqrt(diffusion * horizon * exponent)))
+
+    # The line in z lies just right of Φ(0), where exp(Tκ) is still small.
+    exponents = jnp.array([0.01, _digits()])
+    bounds = without_claims(count + exponents)
+    edges = graded_edges(1e-3 / bounds[1], 40 / without_claims(exponents[0]), 24)
+    rule, beyond = claims._quadrature(edges), claims._sf(edges[-1])
+    points, masses = rule.points, rule.masses
+
+    def excess(exponent: jax.Array, z: jax.Array) -> jax.Array:
+        outgo = count * (beyond - masses @ jnp.expm1(-z * points))
+        return horizon * (premium + diffusion * z) - (outgo + exponent) / z
+
+    low, high = jax.vmap(lambda e, z: positive_root(functools.partial(excess, e), z))(exponents, bounds / 2)
+    damping = (high - low) / _HORIZONS_IN_PERIOD
+
+    # A mean that is finite whatever the tail.
+    cap = (count + 1) / (count * without_claims(count + 1))
+    size = (masses @ jnp.minimum(points, cap) + beyond * cap) / claims._sf(jnp.zeros(()))
+    size = jnp.where(size > 0, jnp.minimum(size, cap), cap)
+    layer = jnp.where(diffusion > 0, diffusion / premium, jnp.inf)
+    nudge = math.sqrt(jnp.finfo(float).eps) * jnp.minimum(jnp.minimum(size, layer), 1 / without_claims(1.0))
+
+    # With claims on a lattice, the rate of ruin jumps whenever u + ct passes one of its points.
+    span, misfit = spans(points, masses)
+    strength = jnp.exp(-count * misfit - diffusion * horizon * (2 * np.pi / span) ** 2)
+    ripple = strength * jnp.minimum(span / premium, horizon) * jnp.minimum(2 * span / size, 1) / 8
+    return _Plan(low + damping, _digits() / damping, size, nudge, span, jnp.nan_to_num(ripple))
+
+
+def _window(
+    rtol: float, parameters: tuple[_Process, jax.Array, _Plan], u: jax.Array, top: jax.Array, size: int
+) -> Found:
+    process, horizon, plan = parameters
+    period = _CAPITALS_IN_PERIOD * top
+    abscissa = _grid(period, size).abscissa(jnp.zeros(()), avoid=plan.abscissa)
+    lines = jax.vmap(functools.partial(_line, process, plan.claim_size, size))(
+        jnp.stack([abscissa, plan.abscissa]), jnp.stack([period, plan.period])
+    )
+    space, time = (Line(*(part[i] for part in lines)) for i in range(2))
+    passage = first_passage(space, time, horizon, u, plan.nudge)
+
+    hidden = jnp.where(plan.spans < passage.wavelength, plan.ripples, 0).max() * jnp.abs(passage.density)
+    floor = passage.rounding + 2 * math.exp(-_digits())
+    error = passage.unresolved + hidden + floor
+    # A finer grid is no cure for rounding.
+    met = error <= jnp.maximum(rtol * jnp.maximum(passage.value, TOLERANCE_FLOOR), 2 * floor)
+    return Found(passage.value, error, met, jnp.zeros_like(error))
+
+
+def _grid(period: jax.Array, terms: int) -> Window:
+    """A window whose first `terms` frequencies are accurate, and whose reach leaves out only remote claims."""
+    return Window(period / 2, 4 * terms, span=2, digits=_digits(), sharpness=0.0)
+
+
+def _line(process: _Process, claim_size: jax.Array, terms: int, abscissa: jax.Array, period: jax.Array) -> Line:
+    claims, rate, premium, diffusion = process
+    grid = _grid(period, terms)
+    rule = claims._quadrature(grid.edges(claim_size))
+    s = abscissa + 1j * grid.frequencies[:terms]
+    mean = rule.masses @ rule.points
+    curved = grid.compensated_transform(rule, abscissa)[:terms] - claims._sf(grid.reach)
+    exponent = s * (diffusion * s + (premium - rate * mean)) + rate * curved
+    slope = 2 * diffusion * s + premium - rate * grid.transform(rule.times(rule.points), abscissa)[:terms]
+    start = jnp.where(diffusion > 0, s, rate / jnp.where(diffusion > 0, 1, premium) * (s * mean - curved))
+    return Line(s, exponent, slope, start, period)
