@@ -31,8 +31,10 @@ def log_gamma_kernel(a: Any, x: jax.Array) -> jax.Array:
     small, large = jnp.where(a < 10, a, 1.0), jnp.where(a < 10, 10.0, a)
     stirling = jnp.log(large) / 2 - LOG_ROOT_TWO_PI - horner(_STIRLING, large**-2) / large
     at_mean = jnp.where(a < 10, small * (jnp.log(small) - 1) - lax.lgamma(small), stirling)
-    ratio = x / a
-    return a * (jnp.log(ratio) - (ratio - 1)) + at_mean
+    gap = (x - a) / a
+    near = jnp.abs(gap) < 0.25
+    log_ratio = jnp.where(near, jnp.log1p(jnp.where(near, gap, 0.0)), jnp.log(x / a))
+    return a * (log_ratio - gap) + at_mean
 
 
 def _reach(a: jax.Array, x: jax.Array, sign: jax.Array) -> jax.Array:

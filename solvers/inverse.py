@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxruin.solvers.elementary import float_limits
+from jaxruin.solvers.tangents import frozen
 
 _MAX_STEPS = 200
 
@@ -20,11 +21,6 @@ class _Search(NamedTuple):
     crossed: jax.Array
     done: jax.Array
     steps: jax.Array
-
-
-def frozen(tree: Any) -> Any:
-    """`tree` without derivatives. Unlike `lax.stop_gradient`, it takes leaves of any type."""
-    return jax.tree.map(lambda x: lax.stop_gradient(x) if isinstance(x, jax.core.Tracer) else x, tree)
 
 
 def least_reaching(

@@ -144,3 +144,6 @@ class Deterministic(Alias):
 
     def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
         return jnp.broadcast_to(self.value, shape)
+
+    def _span(self) -> jax.Array:
+        return jnp.where(self.value > 0, self.value, 1.0)

@@ -11,9 +11,10 @@ from jaxruin.core.arrays import as_count, expect_type, nan_unless
 from jaxruin.core.compiling import compiled
 from jaxruin.core.parameters import EXTENDED_REAL, NON_NEGATIVE, PROBABILITY, Parametrised, argument
 from jaxruin.laws import integrals
-from jaxruin.solvers.elementary import safe_log
-from jaxruin.solvers.inverse import frozen, least_reaching
+from jaxruin.solvers.elementary import float_limits, safe_log
+from jaxruin.solvers.inverse import least_reaching
 from jaxruin.solvers.quadrature import Quadrature
+from jaxruin.solvers.tangents import frozen
 
 LANDMARK_LOGITS = np.array([-32.0, -20.0, -11.0, -5.0, -1.5, 1.5, 4.0, 9.0, 17.0, 28.0, 42.0])
 """Log-odds of the quantiles that split a density into pieces that one Gauss panel can integrate."""
@@ -43,6 +44,20 @@ class Law(Parametrised):
     A subclass declares its parameters as fields and defines `sf`. Everything else, gradients included,
     follows numerically.
     """
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if any("sf" in vars(base) for base in cls.__mro__ if base is not Law):
+            from jaxruin.laws.custom import complete  # which is built on this class
+
+            complete(cls)
+
+    def __check_init__(self) -> None:
+        if type(self)._sf is Law._sf and type(self)._log_sf is Law._log_sf:
+            raise TypeError(
+                f"{type(self).__name__} does not define a law. Give a subclass of Law a method sf(self, x) "
+                "that returns P(Y > x), written with jax.numpy."
+            )
 
     def sf(self, x: Any) -> jax.Array:
         """P(Y > x)."""
@@ -102,7 +117,7 @@ class Law(Parametrised):
         return Equilibrium(self)
 
     def kinks(self) -> jax.Array:
-        """The points above 0 where `sf` or one of its derivatives jumps."""
+        """The points above 0 where `sf` or one of its derivatives jumps. Infinite entries are padding."""
         return jnp.zeros(0)
 
     # What methods may ask. These run inside a trace, on parameters that are taken to be valid.
@@ -129,6 +144,10 @@ class Law(Parametrised):
 
     def _phase_type(self) -> tuple[jax.Array, jax.Array] | None:
         """The initial vector and generator, for a class whose laws are all phase-type."""
+        return None
+
+    def _span(self) -> jax.Array | None:
+        """A step whose multiples carry all the mass: 0 if there is none, None if the class never has one."""
         return None
 
     def _quadrature(self, edges: jax.Array) -> Quadrature:
@@ -175,7 +194,7 @@ class Law(Parametrised):
         raise NotImplementedError
 
     def _at_hazard(self, hazard: jax.Array) -> jax.Array:
-        """The least x with −log sf(x) ≥ hazard, which may be infinite: a quantile that reaches far tails."""
+        """The least x with −log sf(x) ≥ hazard, which may be infinite: a quantile for far tails."""
         return hazard_inverse(lambda law, x: -law._log_sf(x), self, hazard)
 
     def _quantile(self, p: jax.Array) -> jax.Array:
@@ -238,3 +257,11 @@ def expect_one_each(owner: str, name: str, size: int, other: str, other_size: in
     """Refuse two parameters that must pair up and do not."""
     if size != other_size:
         raise ValueError(f"{owner}: {name} and {other} must have one length, not {size} and {other_size}.")
+
+
+def span_with(span: jax.Array | None, amounts: Any) -> jax.Array | None:
+    """`span` if all `amounts` are multiples of it, or infinite, and otherwise 0."""
+    if span is None:
+        return None
+    steps = jnp.where(jnp.isinf(amounts), 0.0, amounts) / jnp.where(span > 0, span, 1.0)
+    return jnp.where((jnp.abs(steps - jnp.round(steps)) <= 8 * float_limits().eps * steps).all(), span, 0.0)

@@ -10,8 +10,8 @@ from jaxruin.laws import integrals
 from jaxruin.laws.base import LANDMARK_HAZARDS, Law
 from jaxruin.laws.loggamma import log_above_one
 from jaxruin.solvers.elementary import at_most, safe_log
-from jaxruin.solvers.inverse import frozen
 from jaxruin.solvers.quadrature import Quadrature
+from jaxruin.solvers.tangents import frozen
 
 
 class _Benktander(Law):

@@ -47,3 +47,6 @@ class Empirical(Alias):
     def _equivalent(self) -> Law:
         sample = Atoms(jnp.asarray(self.data), None if self.weights is None else jnp.asarray(self.weights))
         return Ramps.through_midpoints(sample) if self.smooth else sample
+
+    def _span(self) -> jax.Array | None:
+        return None if self.smooth else jnp.where((self.data == jnp.round(self.data)).all(), 1.0, 0.0)

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxruin.core.parameters import NON_NEGATIVE, parameter
-from jaxruin.laws.base import Law, expect_law
+from jaxruin.laws.base import Law, expect_law, span_with
 from jaxruin.solvers.elementary import excess_over
 from jaxruin.solvers.quadrature import Quadrature
 
@@ -79,3 +79,6 @@ class Excess(Law):
 
     def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
         return self._paid(self.law._sample(key, shape))
+
+    def _span(self) -> jax.Array | None:
+        return span_with(self.law._span(), self.deductible)

@@ -16,7 +16,7 @@ from jaxruin.laws.equilibrium import share_of
 from jaxruin.solvers.elementary import expm1_remainder, log1p_ratio
 from jaxruin.solvers.gamma import log_gamma_kernel, log_gamma_tails, sample_gamma
 
-MAX_PHASES = 256
+MAX_PHASES = 128
 """The most phases that a law offers as a matrix, since work on one grows as their cube."""
 
 _SCORES = np.array([-8.5, -4.0, 0.0, 3.0, 6.0, 9.0, 12.0, 16.0, 22.0, 30.0])

@@ -9,8 +9,8 @@ from jaxruin.laws import integrals
 from jaxruin.laws.base import LANDMARK_HAZARDS, Law
 from jaxruin.laws.pareto import margin_over
 from jaxruin.solvers.elementary import expm1_ratio, log1p_ratio
-from jaxruin.solvers.inverse import frozen
 from jaxruin.solvers.quadrature import Quadrature
+from jaxruin.solvers.tangents import frozen
 
 _TOWARDS_THE_END = 1 - 4.0 ** -np.arange(1, 16)
 

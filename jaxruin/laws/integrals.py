@@ -9,8 +9,8 @@ import numpy as np
 from jax import lax
 
 from jaxruin.solvers.elementary import at_most, capped_exp, expm1_remainder, float_limits, safe_log
-from jaxruin.solvers.inverse import frozen
 from jaxruin.solvers.quadrature import Quadrature, atoms, gauss_panels, graded_edges, joined
+from jaxruin.solvers.tangents import frozen
 
 if TYPE_CHECKING:
     from jaxruin.laws.base import Law

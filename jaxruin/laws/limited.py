@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxruin.core.parameters import Range, parameter
-from jaxruin.laws.base import Law, expect_law
+from jaxruin.laws.base import Law, expect_law, span_with
 from jaxruin.solvers.elementary import at_most
 from jaxruin.solvers.quadrature import Quadrature, joined
 
@@ -73,3 +73,6 @@ class Limited(Law):
 
     def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
         return at_most(self.law._sample(key, shape), self.limit)
+
+    def _span(self) -> jax.Array | None:
+        return span_with(self.law._span(), self.limit)

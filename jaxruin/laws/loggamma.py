@@ -13,8 +13,8 @@ from jaxruin.laws.equilibrium import share_of
 from jaxruin.laws.gamma import Gamma
 from jaxruin.laws.pareto import margin_over
 from jaxruin.solvers.elementary import at_most
-from jaxruin.solvers.inverse import frozen
 from jaxruin.solvers.quadrature import Quadrature
+from jaxruin.solvers.tangents import frozen
 
 
 def log_above_one(x: jax.Array) -> jax.Array:

@@ -10,7 +10,7 @@ from jax.scipy.linalg import block_diag
 from jaxruin.core.arrays import brief
 from jaxruin.core.parameters import NON_NEGATIVE, Condition, parameter, sums_to_one
 from jaxruin.laws.atoms import draw_index
-from jaxruin.laws.base import Law, expect_law, expect_one_each
+from jaxruin.laws.base import Law, expect_law, expect_one_each, span_with
 from jaxruin.solvers.elementary import log_weighted_sum
 from jaxruin.solvers.quadrature import Quadrature, joined
 
@@ -138,3 +138,7 @@ class Mixture(Mixed):
             return None
         initial = jnp.concatenate([self._chances[i] * form[0] for i, form in enumerate(forms)])
         return initial, block_diag(*(form[1] for form in forms))
+
+    def _span(self) -> jax.Array | None:
+        spans = jnp.array([span for law in self.laws if (span := law._span()) is not None])
+        return span_with(spans.min(), spans) if spans.size == len(self.laws) else None

@@ -102,3 +102,7 @@ class Scaled(Law):
 
     def _sample_equilibrium(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
         return self.factor * self.law._sample_equilibrium(key, shape)
+
+    def _span(self) -> jax.Array | None:
+        span = self.law._span()
+        return None if span is None else self.factor * span

@@ -13,7 +13,7 @@ from jaxruin.solvers.quadrature import Quadrature, joined
 
 
 class Spliced(Law):
-    """With chance `tail_weight`, threshold + `tail`; otherwise `body`, given that it is at most the threshold.
+    """With chance `tail_weight`, threshold + `tail`; otherwise `body`, given that it is no larger.
 
     Attributes:
         body: The law of ordinary claims. It must have some mass at or below the threshold.

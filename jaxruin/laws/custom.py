@@ -1,0 +1,195 @@
+"""Completing a user's law from its survival function."""
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxruin.core.arrays import is_traced, nan_unless
+from jaxruin.core.compiling import compiled
+from jaxruin.core.parameters import EXTENDED_REAL, Condition, argument
+from jaxruin.laws import integrals, surveying
+from jaxruin.laws.base import Law
+from jaxruin.solvers.elementary import float_limits, safe_log
+from jaxruin.solvers.quadrature import Quadrature
+from jaxruin.solvers.tangents import frozen
+
+Formula = Callable[[Any, jax.Array], Any]
+
+
+def _pointwise(function: Callable[[jax.Array], Any], x: Any) -> Any:
+    """A function of one number on an array, so that it need not know how to broadcast."""
+    values = jax.vmap(lambda x: jnp.reshape(jnp.asarray(function(x), float), ()))(jnp.ravel(x))
+    return values.reshape(jnp.shape(x))
+
+
+@compiled
+def _guarded(law: Law, formula: Formula, x: jax.Array) -> jax.Array:
+    """A formula for sf, kept in [0, 1] and with finite derivatives, at finite x ≥ 0.
+
+    Where the formula is flat or overflows, that point alone is cut off from the derivatives of the law.
+    """
+    fixed = frozen(law)
+    next_to_zero = float(float_limits().tiny) ** 0.25
+
+    def number(law: Law, x: jax.Array) -> jax.Array:
+        return jnp.reshape(jnp.asarray(formula(law, x), float), ())
+
+    def one(x: jax.Array) -> jax.Array:
+        y = jnp.where(x > 0, x, x + next_to_zero)
+        plain, slope = jax.jvp(lambda y: number(fixed, y), (frozen(y),), (frozen(y),))
+        live = jnp.isfinite(slope) & (plain > 0) & ((plain < 1) | (plain < 1 + 1e-6) & (slope < 0))
+        inputs = jax.tree.map(lambda a: jnp.where(live, a, frozen(a)) if is_traced(a) else a, (law, y))
+        value = number(*inputs)
+        exact = jnp.where((x > 0) | jnp.isnan(at_zero), plain, at_zero)
+        return jnp.where(exact > 0, jnp.minimum(exact, 1.0), 0.0) + jnp.where(
+            live, value - frozen(value), 0.0
+        )
+
+    at_zero = frozen(number(fixed, jnp.zeros(())))
+    return _pointwise(one, x)
+
+
+@compiled
+def _public_sf(law: Law, formula: Formula, x: jax.Array) -> jax.Array:
+    inside = _guarded(law, formula, jnp.where((x < 0) | (x == jnp.inf), 1.0, x))
+    value = jnp.where(x < 0, 1.0, jnp.where(x == jnp.inf, 0.0, inside))
+    return nan_unless(_falls(law, formula) & ~jnp.isnan(x), value)
+
+
+@compiled
+def _falls(law: Law, formula: Formula) -> jax.Array:
+    """Whether a formula looks like a survival function, until it has died away."""
+    values = frozen(jnp.minimum(_pointwise(lambda x: formula(frozen(law), x), integrals.amounts()), 1.0))
+    alive = jnp.cumsum(values < 1e-12) == 0
+    steady = values[1:] <= values[:-1] + 100 * float_limits().eps
+    return (values[0] > 0) & jnp.where(alive[:-1], steady, True).all() & ~(values[-1] > 0.9 * values[0])
+
+
+def _overrides(law: Law, name: str) -> bool:
+    return getattr(type(law), name) is not getattr(Law, name)
+
+
+class _FromSurvival(Law):
+    """The hooks that `complete` copies to a user's class."""
+
+    _formula: ClassVar[Any]
+    _declared_kinks: ClassVar[Any]
+
+    def _conditions(self) -> Iterator[Condition]:
+        yield Condition(
+            _falls(self, type(self)._formula),
+            lambda: (
+                f"for {self!r}, sf(x) = P(Y > x) must fall towards 0 as x rises from 0, but it rises, "
+                "stays level or is NaN. Check the parameters, and use jnp.where outside the support."
+            ),
+        )
+
+    def _sf(self, x: jax.Array) -> jax.Array:
+        return _guarded(self, type(self)._formula, jnp.asarray(x, float))
+
+    def _cdf(self, x: jax.Array) -> jax.Array:
+        return 1 - self._sf(x)
+
+    def _log_pdf(self, x: jax.Array) -> jax.Array:
+        x = jnp.asarray(x, float)
+        unit = lax.stop_gradient(jnp.where(x > 0, x, 1.0))  # a density may underflow before sf does
+        return safe_log(-jax.jvp(self._sf, (x,), (unit,))[1]) - jnp.log(unit)
+
+    def _landmarks(self) -> jax.Array:
+        return surveying.landmarks(self, self._declared_kinks())[0]
+
+    def _tail_landmarks(self) -> jax.Array:
+        return jnp.zeros(0)
+
+    def _quadrature(self, edges: jax.Array) -> Quadrature:
+        return surveying.balanced_rule(self, edges)
+
+    def _mean(self) -> jax.Array:
+        return jnp.asarray(self.mean(), float) if _overrides(self, "mean") else self._stop_loss(jnp.zeros(()))
+
+    def _moment(self, k: Any) -> jax.Array:
+        return jnp.asarray(self.moment(k), float) if _overrides(self, "moment") else integrals.moment(self, k)
+
+    def _stop_loss(self, x: jax.Array) -> jax.Array:
+        if _overrides(self, "stop_loss"):
+            return _pointwise(self.stop_loss, x)
+        return integrals.survival_integral(self, x)
+
+    def _layer(self, x: jax.Array, end: jax.Array) -> jax.Array:
+        return integrals.survival_integral(self, x, end)
+
+    def _mgf_limit(self) -> jax.Array:
+        return surveying.decay_rate(frozen(self))
+
+    def _mgf(self, r: jax.Array) -> jax.Array:
+        if not _overrides(self, "mgf"):
+            return integrals.mgf(self, r)
+        inside = (r <= 0) | (r < self._mgf_limit())
+        value = _pointwise(self.mgf, jnp.where(inside, r, 0.0))
+        return jnp.where(inside & ((r <= 0) | (value >= 1)), value, jnp.inf)
+
+    def _mgf_remainder(self, r: jax.Array) -> jax.Array:
+        if not _overrides(self, "mgf"):
+            return integrals.mgf_remainder(self, r)
+        mean = self._mean()
+        mild = jnp.abs(r) * mean < 0.1  # where the closed form would cancel
+        far = jnp.where(mild, -1 / mean, r)
+        closed = (self._mgf(far) - 1 - far * mean) / far**2
+        return jnp.where(mild, integrals.mgf_remainder(self, jnp.where(mild, r, 0.0)), closed)
+
+    def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        if _overrides(self, "sample"):
+            return self.sample(key, shape)
+        return self._at_hazard(jax.random.exponential(key, shape))
+
+
+_HOOKS = {name: hook for name, hook in vars(_FromSurvival).items() if callable(hook) and name[1] != "_"}
+
+
+def complete(cls: Any) -> None:
+    """Give a subclass of `Law` that defines `sf` all the rest."""
+    if cls._sf not in (Law._sf, _HOOKS["_sf"]) or cls._log_sf is not Law._log_sf:
+        raise TypeError(
+            f"{cls.__name__} replaces sf in a built-in law, whose other formulas would then be wrong. "
+            "Subclass Law itself, and hold the built-in law as a field."
+        )
+    for name, hook in _HOOKS.items():
+        if getattr(cls, name) is getattr(Law, name):
+            setattr(cls, name, hook)
+    if not hasattr(cls.sf, "is_completed"):
+        cls._formula = cls.sf
+        cls.sf = _completed_sf(cls.sf)
+    if not hasattr(cls.kinks, "is_completed"):
+        cls._declared_kinks = _completed_kinks(cls.kinks)
+        cls.kinks = _found_kinks if cls.kinks is Law.kinks else cls._declared_kinks
+
+
+def _completed(method: Any) -> Any:
+    method.is_completed = True
+    return method
+
+
+def _completed_sf(formula: Formula) -> Formula:
+    @functools.wraps(formula)
+    def sf(self: Law, x: Any) -> jax.Array:
+        return _public_sf(self, formula, argument("x", x, EXTENDED_REAL))
+
+    return _completed(sf)
+
+
+def _completed_kinks(declared: Callable[[Law], Any]) -> Callable[[Law], jax.Array]:
+    @functools.wraps(declared)
+    def kinks(self: Law) -> jax.Array:
+        return jnp.ravel(jnp.asarray(declared(self), float))
+
+    return _completed(kinks)
+
+
+@_completed
+def _found_kinks(self: Law) -> jax.Array:
+    """The first kinks and jumps that a search finds, padded with infinity."""
+    return surveying.landmarks(self, jnp.zeros(0))[1]

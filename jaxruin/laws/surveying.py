@@ -1,0 +1,87 @@
+"""What can be learnt about a law by evaluating its survival function: its panels, breaks and tail."""
+
+import math
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.flatten_util import ravel_pytree
+
+from jaxruin.core.compiling import compiled
+from jaxruin.laws import integrals
+from jaxruin.laws.base import Law
+from jaxruin.solvers.breaks import blur, break_slopes, survey
+from jaxruin.solvers.elementary import at_most, float_limits
+from jaxruin.solvers.quadrature import Quadrature, gauss_panels, graded_edges, joined
+from jaxruin.solvers.tangents import frozen
+
+_REPORTED_KINKS = 16
+_UNROUND = 1.0371  # keeps the first edges off round numbers, where a break would go unnoticed
+
+
+@compiled
+def landmarks(law: Law, declared: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Panel edges that resolve the law, NaN if there are too many breaks; and the first breaks found."""
+    fixed = frozen(law)
+    small, far = integrals.extent(fixed)
+    grid = graded_edges(1e-12 * small, _UNROUND * far, 80)[1:]
+    declared = at_most(jnp.where(declared > 0, declared, jnp.inf), grid[-1])
+    found = survey(fixed._sf, jnp.concatenate([grid, frozen(declared)]))
+    cuts = found.cuts + _motion(law, jnp.where(found.at_break, found.cuts, 0.0))
+    resolved = found.misplaced < float(float_limits().eps) ** 0.5
+    breaks = jnp.sort(jnp.where(found.at_break, cuts, jnp.inf))[:_REPORTED_KINKS]
+    return jnp.concatenate([grid, declared, cuts]) * jnp.where(resolved, 1.0, jnp.nan), breaks
+
+
+def _motion(law: Law, points: jax.Array) -> jax.Array:
+    """Zeros, with the derivatives of the breaks at `points` in the parameters of the law."""
+    leaves, rest = eqx.partition(law, eqx.is_inexact_array)
+    parameters, restored = ravel_pytree(leaves)
+
+    def sf(parameters: jax.Array, x: jax.Array) -> jax.Array:
+        return eqx.combine(restored(parameters), rest)._sf(x)
+
+    @jax.custom_jvp
+    def motion(parameters: jax.Array, points: jax.Array) -> jax.Array:
+        return jnp.zeros_like(points)
+
+    @motion.defjvp
+    def _(primals: tuple[jax.Array, ...], tangents: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
+        return motion(*primals), (break_slopes(sf, *frozen(primals)) * tangents[0]).sum(-1)
+
+    return motion(parameters, frozen(points)) if parameters.size else jnp.zeros_like(points)
+
+
+def balanced_rule(law: Law, edges: jax.Array) -> Quadrature:
+    """Gauss panels, each with an atom at its end for whatever mass the density does not account for."""
+    end, marks = edges[-1], law._landmarks()
+    cuts = jnp.sort(jnp.concatenate([edges, at_most(marks, end)]))
+    points, weights = gauss_panels(cuts)
+    log_density = law._log_pdf(points)
+    tails = law._sf(at_most(cuts * (1 + blur()), end))
+    rest = -jnp.diff(tails, prepend=1.0) - jnp.append(0.0, (weights * jnp.exp(log_density)).sum(-1))
+    # Held relative to sf, like the density, so that an exponential weight cannot overflow first.
+    before = frozen(jnp.append(1.0, jnp.where(tails[:-1] > 0, tails[:-1], 1.0)))
+    ends = Quadrature(cuts, rest / before * jnp.where(jnp.isnan(marks[0]), jnp.nan, 1.0), jnp.log(before))
+    return joined(Quadrature(points.ravel(), weights.ravel(), log_density.ravel()), ends)
+
+
+@compiled
+def decay_rate(law: Law) -> jax.Array:
+    """The limit of the hazard rate, from its values at three depths in the tail: 0, a number or infinity."""
+    eps, deep = float(float_limits().eps), integrals.deepest_hazard()
+    depths = np.array([[deep], [-0.6 * math.log(eps)]]) * np.array([0.25, 0.5, 1.0])
+    amounts = law._at_hazard(jnp.asarray(depths))
+    end = amounts[0, -1]
+    last, halfway, at_end = law._sf(at_most(end, 1e30) * np.array([1 - blur(), 0.5, 1.0]))
+    # An sf written as 1 − cdf drops to 0 from a rounding error, and can be read only where it is larger.
+    rounded_away = (last > eps / 8) & (last < 4 * eps) & (halfway < eps**0.4)
+    amounts = jnp.where(rounded_away, amounts[1], amounts[0])
+    first, second, third = jnp.exp(law._log_pdf(amounts) - law._log_sf(amounts))
+    early, late = second - first, third - second
+    settled = jnp.abs(late) <= jnp.where(rounded_away, 10 * eps**0.4, eps**0.6) * third
+    converges = (jnp.abs(late) < 0.85 * jnp.abs(early)) & (third > 0.9 * second)
+    limit = jnp.maximum(third + late * (late / (early - late)), 0.0)  # Aitken's extrapolation
+    rate = jnp.where(settled, third, jnp.where(converges, limit, jnp.where(late > 0, jnp.inf, 0.0)))
+    return jnp.where(end > 1e30, 0.0, jnp.where((at_end == 0) & ~rounded_away, jnp.inf, rate))

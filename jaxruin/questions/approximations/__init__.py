@@ -1,0 +1,37 @@
+"""The classical approximations of ψ(u), each a function of `(model, u)`.
+
+The claims have moments μ, μ₂, μ₃, …, the loading is θ, and ρ = 1/(1 + θ). Where a moment or the adjustment
+coefficient is missing, a concrete call raises `ValueError` and a traced one gives NaN.
+"""
+
+from jaxruin.questions.approximations.light_tails import cramer_lundberg, lundberg_bound, tijms
+from jaxruin.questions.approximations.moments import (
+    beekman_bowers,
+    de_vylder,
+    exponential,
+    gamma_de_vylder,
+    lundberg,
+    renyi,
+)
+from jaxruin.questions.approximations.traffic import (
+    heavy_light_traffic,
+    heavy_traffic,
+    light_traffic,
+    subexponential,
+)
+
+__all__ = [
+    "beekman_bowers",
+    "cramer_lundberg",
+    "de_vylder",
+    "exponential",
+    "gamma_de_vylder",
+    "heavy_light_traffic",
+    "heavy_traffic",
+    "light_traffic",
+    "lundberg",
+    "lundberg_bound",
+    "renyi",
+    "subexponential",
+    "tijms",
+]
