@@ -44,7 +44,7 @@ class Sampler(NamedTuple):
         return lookup(self.ends, cell) - lookup(self.widths, cell) * back
 
 
-def lookup(values: jax.Array, index: jax.Array) -> jax.Array:
+def lookup(values: jax.Array, index: jax.Array | int) -> jax.Array:
     """`values[index]` for an index that is known to be in range, which is faster."""
     return values.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 

@@ -9,6 +9,7 @@ import math
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.typing import DTypeLike
 
 State = tuple[jax.Array, ...]
 
@@ -18,9 +19,11 @@ def seeded(key: jax.Array, lanes: int) -> State:
     return tuple(jax.random.bits(key, (4, lanes), jnp.uint32))
 
 
-def unit(word: jax.Array) -> jax.Array:
-    """A number in (0, 1) from 32 random bits."""
-    return jnp.minimum((word.astype(float) + 0.5) * 2.0**-32, 1 - jnp.finfo(float).epsneg)
+def unit(word: jax.Array, dtype: DTypeLike = float) -> jax.Array:
+    """A number in (0, 1) from the upper 31 bits. A signed integer converts faster than an unsigned one."""
+    return jnp.minimum(
+        ((word >> 1).astype(jnp.int32).astype(dtype) + 0.5) * 2.0**-31, 1 - jnp.finfo(dtype).epsneg
+    )
 
 
 class Stream:
@@ -40,11 +43,12 @@ class Stream:
         return unit(self.word())
 
     def exponential(self) -> jax.Array:
-        return -jnp.log(self.uniform())
+        # A single-precision logarithm is vectorised, and seven digits are plenty for one draw.
+        return -jnp.log(unit(self.word(), jnp.float32)).astype(float)
 
     def normal(self) -> jax.Array:
         word = self.word()
-        return lax.erf_inv(unit(word << 1)) * jnp.where(word >> 31, -math.sqrt(2), math.sqrt(2))
+        return lax.erf_inv(unit(word)) * jnp.where(word & 1, -math.sqrt(2), math.sqrt(2))
 
 
 def _rotated(word: jax.Array, bits: int) -> jax.Array:

@@ -92,9 +92,7 @@ def simulate(
     """
     expect_model(model)
     if horizon is None:
-        raise ValueError(
-            "simulate needs a finite horizon. For ultimate ruin, pass methods.MonteCarlo to ruin_probability."
-        )
+        raise ValueError("simulate needs a finite horizon. For ultimate ruin, use methods.MonteCarlo.")
     u, horizon = argument("u", u, REAL), argument("horizon", horizon, NON_NEGATIVE, ndim=0)
     key, paths = as_key("key", key), as_count("paths", paths)
     count = max(u.size, 1) * paths

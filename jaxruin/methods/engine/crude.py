@@ -41,7 +41,10 @@ def within_horizon(
             return lanes, jnp.where(walk.lost(lanes, stop), jnp.nan, lanes.lowest)
 
         def add(total: Counts, key: jax.Array, wanted: jax.Array) -> Counts:
-            lowest = lax.scan(to_stop, walk.begin(key, batches.lanes, start), stops)[1]
+            if dynamics.prompt and stops.size == 1:
+                lowest = walk.sprint(key, batches.lanes, start, steps, stops[0])[None]
+            else:
+                lowest = lax.scan(to_stop, walk.begin(key, batches.lanes, start), stops)[1]
             ruined = over_cells(
                 lambda floor, rank: (dynamics.breached(lowest[rank], floor) & wanted).sum(), floors, ranks
             )

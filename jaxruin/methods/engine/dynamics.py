@@ -15,6 +15,7 @@ from jaxruin.models.base import Model
 from jaxruin.models.discrete import DiscreteModel
 from jaxruin.models.priced import PricedModel
 from jaxruin.solvers.sampling import Sampler, Table, point_mass, tabulate
+from jaxruin.solvers.streams import Stream
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,6 +52,11 @@ class Dynamics:
     def diffusion(self) -> Any:
         return 0.0 if self.volatility is None else self.volatility**2 / 2
 
+    @property
+    def prompt(self) -> bool:
+        """Whether the surplus falls only by whole claims, as they arrive."""
+        return self.volatility is None and self.delay is None and self.payout is None
+
     def breached(self, surplus: jax.Array, floor: jax.Array | float) -> jax.Array:
         return surplus <= floor if self.ruin_at_zero else surplus < floor
 
@@ -78,6 +84,11 @@ class Measure(NamedTuple):
     claims: Sampler
     wait: Draw
     tilts: Tilts | None = None
+
+    def draw(self, stream: Stream, level: jax.Array | None) -> tuple[jax.Array, jax.Array]:
+        """The next wait and the claim at its end."""
+        index = 0 if level is None else level
+        return self.wait(stream, index), self.claims.draw(stream, index)
 
     @classmethod
     def natural(cls, dynamics: Dynamics) -> "Measure":

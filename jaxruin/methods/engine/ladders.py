@@ -33,7 +33,7 @@ def check_ladder(model: CramerLundberg, samples: int) -> None:
         require(
             not 0 < float(loading) < _least_loading(samples),
             lambda: (
-                f"A loading of {loading:.3g} takes too many ladder heights: {samples:,} samples need at least "
+                f"A loading of {loading:.3g} takes too many ladder heights: {samples:,} samples need "
                 f"{_least_loading(samples):.3g}. Take fewer samples, or use the default method."
             ),
         )
@@ -65,7 +65,7 @@ class Ladder:
         self.dip = None if model.volatility is None else model._diffusion() / model._premium_rate()
 
     def _draw(self, key: jax.Array, *, least: int, withheld: int) -> tuple[jax.Array, _Fall]:
-        """The number of heights, given that it is `least` or more, and the fall without the last `withheld`."""
+        """A count of heights that is `least` or more, and the fall without the last `withheld` of them."""
         stream, zeros = Stream(seeded(key, self.batches.lanes)), jnp.zeros(self.batches.lanes)
         counts = least + (stream.exponential() / -self.log_rho).astype(int)
 

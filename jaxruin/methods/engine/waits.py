@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 from jax.scipy.special import logsumexp
 
-from jaxruin.solvers.sampling import LARGEST, Table
+from jaxruin.solvers.sampling import LARGEST, Table, lookup
 from jaxruin.solvers.streams import Stream
 
 Draw = Callable[[Stream, jax.Array | int], jax.Array]
@@ -27,7 +27,9 @@ class PoissonWaits(NamedTuple):
     def sampler(self, growths: jax.Array) -> tuple[Draw, jax.Array]:
         """Draws from the waits tilted by exp(−sW), and log E exp(−sW), for each s in `growths`."""
         means = 1 / (self.rate + growths)
-        return lambda stream, level: stream.exponential() * means[level], -jnp.log1p(growths / self.rate)
+        return lambda stream, level: stream.exponential() * lookup(means, level), -jnp.log1p(
+            growths / self.rate
+        )
 
 
 class RenewalWaits(NamedTuple):

@@ -23,11 +23,12 @@ class Lanes(NamedTuple):
         random: The state of the generators.
         time: How far each lane has got.
         due: When its next claim arrives.
+        claim: The size of that claim.
         surplus: Its surplus.
         lowest: Its least surplus after time 0, or NaN if it could not be followed.
         before: Its surplus just before the latest payment.
         stride: The length of its next step, where steps are not exact.
-        level: The tilt in force until the next claim has been drawn.
+        level: The tilt under which those two were drawn.
         log_weight: The logarithm of the likelihood ratio.
         book: Its open claims.
     """
@@ -35,6 +36,7 @@ class Lanes(NamedTuple):
     random: State
     time: jax.Array
     due: jax.Array
+    claim: jax.Array
     surplus: jax.Array
     lowest: jax.Array
     before: Any
@@ -58,17 +60,18 @@ class Walk:
         stream, zeros = Stream(seeded(key, count)), jnp.zeros(count)
         surplus = zeros + start
         level = None if tilts is None else tilts.level_at(surplus)
-        due = self.measure.wait(stream, 0 if level is None else level)
+        due, claim = self.measure.draw(stream, level)
         inexact = dynamics.payout is not None or (dynamics.has_rule and dynamics.volatility is not None)
         rate = dynamics.waits.rate + (0.0 if tilts is None else tilts.growths.max())
         return Lanes(
             stream.state,
             time=zeros,
             due=due,
+            claim=claim,
             surplus=surplus,
             lowest=jnp.where(surplus < 0, surplus, jnp.inf),
             before=surplus if detail else None,
-            stride=zeros + jnp.inf if inexact else None,
+            stride=dynamics.scale / dynamics.income(surplus) if inexact else None,
             level=level,
             log_weight=None if tilts is None else zeros,
             book=None if dynamics.payout is None else Book.empty(count, dynamics.payout, rate),
@@ -86,8 +89,7 @@ class Walk:
 
     def run(self, lanes: Lanes, steps: jax.Array, until: Any = jnp.inf) -> Lanes:
         """The lanes once all are ruined or at time `until`, or after so many `steps`."""
-        # Fixed waits such as 0.1 add up to the horizon only to rounding, and the claim at it must count.
-        until *= 1 + max(1e-12, 2 * float(jnp.finfo(float).eps))
+        until = _with_slack(until)
 
         def active(lanes: Lanes) -> jax.Array:
             return self.alive(lanes) & ((lanes.time < until) | (lanes.due <= until))
@@ -97,6 +99,30 @@ class Walk:
             lambda state: (self._step(state[0], active(state[0]), until), state[1] + 1),
             (lanes, 0),
         )[0]
+
+    def sprint(self, key: jax.Array, count: int, start: Any, steps: jax.Array, until: jax.Array) -> jax.Array:
+        """Only the lowest surplus up to `until`, where nothing but a claim on arrival can lower it.
+
+        No lane has to stop anywhere, so it needs half the state of `run` and few of its masks.
+        """
+        dynamics, until = self.dynamics, _with_slack(until)
+
+        def step(_: jax.Array, state: tuple[Any, ...]) -> tuple[Any, ...]:
+            stream, (time, surplus, lowest) = Stream(state[0]), state[1:]
+            wait, claim = self.measure.draw(stream, None)
+            time, surplus = time + wait, dynamics.flow(surplus, wait) + dynamics.instalment - claim
+            return stream.state, time, surplus, jnp.where(time <= until, jnp.minimum(lowest, surplus), lowest)
+
+        def active(state: tuple[Any, ...]) -> jax.Array:
+            return ~(state[1] > until) & dynamics.intact(state[3], self.floor)
+
+        zeros = jnp.zeros(count)
+        end, _ = lax.while_loop(
+            lambda state: active(state[0]).any() & (state[1] < steps),
+            lambda state: (lax.fori_loop(0, 8, step, state[0]), state[1] + 8),
+            ((seeded(key, count), zeros, zeros + start, zeros + jnp.inf), 0),
+        )
+        return jnp.where(active(end), jnp.nan, end[3])
 
     def _step(self, lanes: Lanes, active: jax.Array, until: Any) -> Lanes:
         """On to the next claim or to `until`, whichever is first, or as far towards it as can be trusted."""
@@ -149,8 +175,7 @@ class Walk:
 
     def _at_claim(self, lanes: Lanes, arrived: jax.Array, stream: Stream) -> Lanes:
         dynamics, tilts = self.dynamics, self.measure.tilts
-        level = 0 if tilts is None else lanes.level
-        claim = paid = self.measure.claims.draw(stream, level)
+        claim, paid, level = lanes.claim, lanes.claim, lanes.level
         if dynamics.delay is not None:
             # Payments after independent delays arrive at the rate of claims times P(delay ≤ time).
             claim = paid = jnp.where(stream.uniform() < dynamics.delay.unpaid(lanes.time), 0.0, claim)
@@ -164,8 +189,13 @@ class Walk:
         if tilts is not None:
             changes["log_weight"] = lanes.log_weight + (tilts.slacks[level] - tilts.gammas[level] * claim)
             changes["level"] = level = tilts.level_at(surplus)
-        changes["due"] = lanes.due + self.measure.wait(stream, level)
-        return _changed(lanes, arrived, changes)
+        wait, changes["claim"] = self.measure.draw(stream, level)
+        return _changed(lanes, arrived, changes | {"due": lanes.due + wait})
+
+
+def _with_slack(until: Any) -> Any:
+    """Fixed waits such as 0.1 add up to a horizon only to rounding, and the claim at it must count."""
+    return until * (1 + max(1e-12, 2 * float(jnp.finfo(float).eps)))
 
 
 def _changed(lanes: Lanes, where: jax.Array, changes: dict[str, jax.Array]) -> Lanes:
