@@ -8,7 +8,7 @@ filter's edge measures that error at each point.
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -78,10 +78,12 @@ class Window(NamedTuple):
         graded = graded_edges(jnp.minimum(1e-4 * scale, 1e-3 * first), first, _GRADED_PANELS)
         return jnp.concatenate([graded, self.reach * (np.arange(2, count + 1) / count)])
 
-    def abscissa(self, decay: jax.Array, avoid: jax.Array | float = 0.0) -> jax.Array:
-        """σ for a function that falls like exp(−decay · u), clear of a removable singularity at `avoid`."""
+    def abscissa(self, decay: jax.Array, avoid: Any = 0.0) -> jax.Array:
+        """σ for a function that falls like exp(−decay · u), clear of one or more rising singularities."""
         sigma, gap = self.digits / self.period - decay, 2 / self.period
-        return jnp.where(jnp.abs(sigma - avoid) < gap, avoid + gap, sigma)
+        for point in jax.tree.leaves(avoid):
+            sigma = jnp.where(jnp.abs(sigma - point) < gap, point + gap, sigma)
+        return sigma
 
     def invert(self, transform: jax.Array, damping: jax.Array, u: jax.Array) -> tuple[jax.Array, jax.Array]:
         """f(u) and its error from f's transform at damping + i · frequencies, for an f of at most order 1."""
@@ -142,8 +144,14 @@ def exponential_remainder(measure: Quadrature, x: jax.Array) -> tuple[jax.Array,
     tilted = measure.weights * jnp.exp(jnp.where((measure.weights == 0) & (exponent > 30), 30, exponent))
     small = jnp.abs(x) < 0.25
     t = jnp.where(small, x, 0)
-    series = functools.reduce(lambda total, k: total * t + 1 / math.factorial(k), range(12, 1, -1), 0 * t)
-    return tilted, jnp.where(small, measure.masses * t * t * series, tilted - measure.masses * (1 + x))
+    return tilted, jnp.where(
+        small, measure.masses * t * t * remainder_series(t), tilted - measure.masses * (1 + x)
+    )
+
+
+def remainder_series(t: jax.Array) -> jax.Array:
+    """(exp(t) − 1 − t)/t², to rounding for |t| ≤ 1/4."""
+    return functools.reduce(lambda total, k: total * t + 1 / math.factorial(k), range(12, 1, -1), 0 * t)
 
 
 def _angles(size: int) -> np.ndarray:

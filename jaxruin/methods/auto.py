@@ -13,7 +13,7 @@ from jaxruin.models.base import Model
 
 Route = Callable[[Model, jax.Array, jax.Array | None, float], Estimate | None]
 
-_ROUTES = ("exact", "classical", "diffusion", "rules", "horizon", "renewal", "discrete")
+_ROUTES = ("exact", "classical", "rules", "horizon", "renewal", "discrete")
 
 
 class Auto(Method):

@@ -3,9 +3,10 @@
 from typing import Any, ClassVar, NamedTuple
 
 import jax
+import jax.numpy as jnp
 
 from jaxruin.core.parameters import Parametrised
-from jaxruin.core.results import LOOSEN
+from jaxruin.core.results import LOOSEN, Solution
 from jaxruin.models.base import Model
 
 
@@ -16,6 +17,11 @@ class Estimate(NamedTuple):
     error: jax.Array
     ok: jax.Array
     log_scale: Any = 0.0
+
+    def solution(self) -> Solution:
+        """The estimate in plain units."""
+        scale = jnp.exp(self.log_scale)
+        return Solution(self.value * scale, jax.lax.stop_gradient(self.error * scale), self.ok)
 
 
 class Method(Parametrised):

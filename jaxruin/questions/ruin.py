@@ -64,9 +64,7 @@ def estimate(
 @compiled
 def solution(model: Model, u: jax.Array, horizon: jax.Array | None, method: Method = _DEFAULT) -> Solution:
     """`solve`, for arguments that are already checked."""
-    value, error, ok, log_scale = estimate(model, u, horizon, method)
-    scale = jnp.exp(log_scale)
-    return Solution(value * scale, error * jax.lax.stop_gradient(scale), ok)
+    return estimate(model, u, horizon, method).solution()
 
 
 @compiled

@@ -1,0 +1,150 @@
+"""The forcing term of any penalty, by quadrature over each claim and over the surplus that it may strike."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxruin.methods.first_passage.discounting import FORGOTTEN, far_factor
+from jaxruin.methods.first_passage.equation import Equation, Line, Source
+from jaxruin.methods.first_passage.forcings import Origin
+from jaxruin.solvers.quadrature import Quadrature, gauss_panels, graded_edges
+from jaxruin.solvers.switches import crossings, switches
+
+_BLOCK = 64  # claims at a time, which bounds the memory
+_LAST_PANELS = 4.0 ** np.arange(-3, 1)
+
+
+class Penalty(NamedTuple):
+    """w(x) = E[penalty(x, Y − x); Y > x]. Panels end wherever the penalty changes branch.
+
+    Integrals stop at a far amount. Under a power tail the panels before it contribute a geometric series, and
+    `continuation` is the factor on the last one that sums the rest.
+    """
+
+    function: Callable[..., Any]
+    continuation: Any = 1.0
+    total: Any = 0.0
+    size: Any = 0.0
+    first: Any = 0.0
+    error: Any = 0.0
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], equation: Equation) -> "Penalty":
+        """The forcing, with its integrals over the whole half-line."""
+        assert equation.root is not None
+        plain, root, scale = cls(function), equation.root, equation.guides.scale
+        edges = graded_edges(1e-5 * scale, 7.3 * scale, 12)
+        last = _far(edges, scale) * _LAST_PANELS
+
+        def sums(measure: Quadrature, claims: jax.Array) -> jax.Array:
+            terms = measure.masses * jnp.exp(-root * measure.points)
+            panels = (claims[:, None] > last[:-1]) & (claims[:, None] <= last[1:])
+            return jnp.concatenate([jnp.stack([terms.sum(), jnp.abs(terms).sum()]), terms.sum(1) @ panels])
+
+        total, size, *series = plain.accumulate(sums, equation, edges)
+        early, late = (b / jnp.where(a == 0, 1, a) for a, b in (series[:2], series[1:]))
+        negligible = jnp.abs(series[2]) <= jnp.finfo(size.dtype).eps ** 2 * size
+        diverges = ~negligible & (late > 1 - 1e-4)
+        continuation = 1 / (1 - jnp.where(negligible | diverges, 0, late))
+        rest = jnp.where(diverges, series[2] * jnp.inf, series[2] * (continuation - 1))
+        error = jnp.where(negligible | diverges, 0, jnp.abs(series[2] * (late - early)) * continuation**3)
+        claims = plain._claims(equation, edges)
+        first = (claims.masses * plain.at(jnp.zeros_like(claims.points), claims.points)).sum()
+        return cls(function, continuation, total + rest, size + jnp.abs(rest), first, error)
+
+    def origin(self, equation: Equation) -> Origin:
+        return Origin(self.total, self.first, self.size, self.error)
+
+    def source(self, line: Line) -> Source:
+        window, root = line.window, line.equation.root
+
+        def transforms(measure: Quadrature, _: jax.Array) -> tuple[jax.Array, jax.Array]:
+            x, weights, log_scale = (part.ravel() for part in measure)
+            capped = jnp.minimum(x, window.reach)
+            measure = Quadrature(capped, weights, log_scale - root * (x - capped))
+            return (measure.masses * jnp.exp(-root * capped)).sum(), window.transform(measure, line.sigma)
+
+        total, transform = self.accumulate(
+            transforms, line.equation, window.edges(line.equation.guides.scale)
+        )
+        # The total was also found on other panels, which shows what the quadrature is worth.
+        slip = 3 * jnp.abs(total - self.total) / jnp.where(self.size > 0, self.size, 1)
+        height = self.at(jnp.atleast_1d(window.top), 1e-9 * jnp.atleast_1d(window.top))[0]
+        return Source(total - transform, slip, [(jnp.where(jnp.isfinite(height), height, 0), line.claims)])
+
+    def accumulate(
+        self, functional: Callable[[Quadrature, jax.Array], Any], equation: Equation, edges: jax.Array
+    ) -> Any:
+        """The sum of a linear `functional` of w(x) dx, given a row for each of some claims, and those claims.
+
+        Whatever it integrates must be smooth between `edges`, and no more than discounting beyond them.
+        """
+        claims = self._claims(equation, edges)
+        last = claims.points > _far(edges, equation.guides.scale) * _LAST_PANELS[-2]
+        claims = claims.times(jnp.where(last, self.continuation, 1))
+        padding = (0, -claims.points.size % _BLOCK)
+        padded = claims._replace(points=jnp.pad(claims.points, padding, mode="edge"))
+        padded = padded._replace(
+            weights=jnp.pad(claims.weights, padding), log_scale=jnp.pad(claims.log_scale, padding)
+        )
+
+        def one_block(block: Quadrature) -> Any:
+            x, weights = jax.vmap(lambda claim: self._surpluses(claim, equation, edges))(block.points)
+            measure = Quadrature(x, weights * block.weights[:, None], block.log_scale[:, None] + 0 * x)
+            return functional(measure, block.points)
+
+        parts = lax.map(
+            jax.checkpoint(one_block), jax.tree.map(lambda part: part.reshape(-1, _BLOCK), padded)
+        )
+        return jax.tree.map(lambda part: part.sum(0), parts)
+
+    def _scalar(self, before: jax.Array, deficit: jax.Array) -> jax.Array:
+        return jnp.asarray(self.function(before, deficit), float).reshape(())
+
+    def at(self, before: jax.Array, deficit: jax.Array) -> jax.Array:
+        """The penalty along two vectors."""
+        return jax.vmap(self._scalar)(before, deficit)
+
+    def _claims(self, equation: Equation, edges: jax.Array) -> Quadrature:
+        """The claim law, on panels between which the inner integral is smooth."""
+        scale, far = equation.guides.scale, _far(edges, equation.guides.scale)
+        mesh = graded_edges(1e-9 * scale, far, 96)
+        corners = crossings(lambda x: switches(self._scalar, x, mesh[1]), mesh)
+        turns = jax.vmap(lambda x: x + crossings(lambda deficit: switches(self._scalar, x, deficit), mesh))
+        beyond = edges[-1] + graded_edges(1e-2 * jnp.minimum(scale, edges[-1]), far * _LAST_PANELS[0] / 4, 30)
+        cuts = [
+            edges,
+            corners,
+            turns(jnp.concatenate([edges, corners])).ravel(),
+            beyond[1:],
+            far * _LAST_PANELS,
+        ]
+        claims = equation.claims._quadrature(jnp.sort(jnp.minimum(jnp.concatenate(cuts), far)))
+        # A penalty may overflow or be singular at amounts that no claim reaches.
+        real = (claims.points > 0) & (jnp.exp(claims.log_scale) > 0) & (claims.weights != 0)
+        return Quadrature(*(jnp.where(real, *pair) for pair in zip(claims, (scale, 0, 0), strict=True)))
+
+    def _surpluses(
+        self, claim: jax.Array, equation: Equation, edges: jax.Array
+    ) -> tuple[jax.Array, jax.Array]:
+        """Nodes x in (0, claim), and weights times penalty(x, claim − x)."""
+        assert equation.root is not None
+        size, reach, scale = lax.stop_gradient(claim), edges[-1], equation.guides.scale
+        length = jnp.clip(size / 2 - reach, 1e-3 * reach, FORGOTTEN / lax.stop_gradient(equation.root))
+        beyond = reach + graded_edges(0.03 * jnp.minimum(length, reach), length, 14)
+        deficits = graded_edges(1e-3 * jnp.minimum(scale, size), size / 2, 10)
+        cuts = jnp.sort(jnp.minimum(jnp.concatenate([edges, beyond[1:], claim - deficits]), claim))
+        inside = jnp.clip(cuts, 1e-12 * size, size * (1 - 4 * jnp.finfo(size.dtype).eps))
+        turns = crossings(lambda x: switches(self._scalar, x, claim - x), inside)
+        x, weights = (part.ravel() for part in gauss_panels(jnp.sort(jnp.concatenate([cuts, turns]))))
+        empty = (weights == 0) | (x >= claim)
+        x = jnp.where(empty, size / 2, x)
+        return x, jnp.where(empty, 0, weights) * self.at(x, claim - x)
+
+
+def _far(edges: jax.Array, scale: jax.Array) -> jax.Array:
+    return jnp.maximum(far_factor() * scale, 1e4 * edges[-1])

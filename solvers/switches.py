@@ -1,0 +1,75 @@
+"""Where a function that is written in JAX changes branch."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+MOST_SWITCHES = 6
+
+_OPERANDS = {
+    **dict.fromkeys(("lt", "le", "gt", "ge", "max", "min"), ((0, 1),)),
+    **dict.fromkeys(("abs", "sign"), ((0, None),)),
+    "clamp": ((0, 1), (1, 2)),
+}
+_CALLS = {"jit": "jaxpr", "pjit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
+
+
+def switches(function: Callable[..., jax.Array], *arguments: jax.Array) -> jax.Array:
+    """At scalar arguments, the differences whose signs the function's comparisons, maxima and minima test.
+
+    The function is smooth wherever none of them changes sign, unless it has more than `MOST_SWITCHES`, or
+    branches by other means such as rounding.
+    """
+    traced = jax.make_jaxpr(function)(*arguments)
+    found = list(_differences(traced, list(arguments), [True] * len(arguments)))
+    return jnp.concatenate([jnp.zeros(0), *found])[:MOST_SWITCHES]
+
+
+def _differences(traced: Any, arguments: list[Any], varying: list[bool]) -> Iterator[jax.Array]:
+    program = traced.jaxpr
+    moving = {id(variable) for variable, varies in zip(program.invars, varying, strict=True) if varies}
+    for at, equation in enumerate(program.eqns):
+        moves, name = [id(variable) in moving for variable in equation.invars], equation.primitive.name
+        if not any(moves):
+            continue
+        moving.update(map(id, equation.outvars))
+        if name not in _OPERANDS and name not in _CALLS:
+            continue
+        before = program.replace(eqns=program.eqns[:at], outvars=equation.invars)
+        operands = jax.core.eval_jaxpr(before, traced.consts, *arguments)
+        if name in _CALLS:
+            yield from _differences(equation.params[_CALLS[name]], operands, moves)
+        elif jnp.issubdtype(jnp.result_type(operands[0]), jnp.floating):
+            for left, right in _OPERANDS[name]:
+                yield jnp.ravel(operands[left] - (0 if right is None else operands[right]))
+
+
+def crossings(function: Callable[[jax.Array], jax.Array], mesh: jax.Array) -> jax.Array:
+    """The first and last zero along a rising `mesh` of each entry of a vector function; mesh[0] for none."""
+    mesh = lax.stop_gradient(mesh)
+    signs = jax.vmap(function)(mesh) > 0
+    changes, count = signs[1:] != signs[:-1], signs.shape[1]
+    if not count:
+        return jnp.zeros(0)
+    cells = jnp.concatenate([changes.argmax(0), changes.shape[0] - 1 - changes[::-1].argmax(0)])
+
+    def zero(entry: jax.Array, cell: jax.Array) -> jax.Array:
+        def halve(_: int, ends: jax.Array) -> jax.Array:
+            middle = ends.mean()
+            same = (function(middle)[entry] > 0) == signs[cell, entry]
+            return jnp.where(jnp.stack([same, ~same]), middle, ends)
+
+        exists = changes[cell, entry]
+        x = lax.fori_loop(
+            0, jnp.finfo(mesh.dtype).nmant, halve, lax.dynamic_slice(mesh, (cell,), (2,))
+        ).mean()
+        for _ in range(2):  # Newton's steps move the zero no further, but give it two orders of derivatives
+            value, slope = jax.jvp(lambda x: function(x)[entry], (x,), (jnp.ones_like(x),))
+            sound = exists & (jnp.abs(value) < 1e-4 * jnp.abs(slope * x))
+            x -= jnp.where(sound, value, 0) / jnp.where(sound, slope, 1)
+        return jnp.where(exists, x, mesh[0])
+
+    return jax.vmap(zero)(jnp.tile(jnp.arange(count), 2), cells)
