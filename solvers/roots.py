@@ -67,7 +67,8 @@ def _search(
     rtol: float,
 ) -> tuple[jax.Array, jax.Array]:
     def step(state: _Search) -> _Search:
-        x, (value, note) = state.trial, function(state.trial)
+        # The barrier keeps XLA from rounding the value differently in each of its uses.
+        x, (value, note) = state.trial, lax.optimization_barrier(function(state.trial))
         above = value > 0
         low, low_value = jnp.where(above, state.low, x), jnp.where(above, state.low_value, value)
         high, high_value = jnp.where(above, x, state.high), jnp.where(above, value, state.high_value)

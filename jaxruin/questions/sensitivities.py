@@ -74,9 +74,11 @@ def sensitivities(
     expect_model(model)
     u, horizon = as_points(u, horizon)
     points = {"u": u} if horizon is None else {"u": u, "horizon": horizon}
-    known = [name for name, leaf in _named_leaves(model).items() if eqx.is_inexact_array_like(leaf)] + list(
-        points
-    )
+    known = [
+        name
+        for name, leaf in _named_leaves(model).items()
+        if eqx.is_inexact_array(leaf) or isinstance(leaf, float)
+    ] + list(points)
     names = known if parameters is None else [parameters] if isinstance(parameters, str) else list(parameters)
     if not names or not set(names) <= set(known):
         raise ValueError(f"parameters = {parameters!r} must name some of {', '.join(known)}.")
