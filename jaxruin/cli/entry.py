@@ -1,5 +1,7 @@
 """Running a command, and turning a fault in its input into one line."""
 
+import atexit
+import gc
 import io
 import re
 import sys
@@ -39,6 +41,10 @@ def _group(
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status: 1 for a fault in the input, 2 for one of usage."""
     arguments = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        # Tracing makes many objects that last to the end, and searching them for cycles takes a tenth of a run.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a terminal may lack the letters of a column's name
     try:

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -18,30 +17,19 @@ from jaxruin.data.reading import Claims
 from jaxruin.data.resampling import Bootstrap, bootstrap
 from jaxruin.laws import Empirical
 from jaxruin.models.cramer_lundberg import CramerLundberg
-from jaxruin.questions.requirements import required_capital, required_premium
-from jaxruin.questions.ruin import solve
-from jaxruin.questions.sensitivities import sensitivities
+from jaxruin.questions.requirements import required_premium
+from jaxruin.reports.curve import Capital, Curve, Sensitivity
 from jaxruin.reports.request import AUTO, SAMPLE, Request
-
-CLAIM_SIZE = "claim_size"
-"""The name of a factor on all claims, which is 1."""
 
 _CURVE_POINTS = 41
 _REJECTED = 0.01
-
-
-class Sensitivity(NamedTuple):
-    """The derivative of ψ in one parameter, and its elasticity, at each capital."""
-
-    derivative: np.ndarray
-    elasticity: np.ndarray
 
 
 @dataclass
 class Analysis:
     """The answers to a request. Amounts a year are None where the file gives no claim rate.
 
-    `intervals` is for `capitals` followed by `curve`, the capitals of a plot.
+    `intervals` is for `capitals` followed by `plotted`, the capitals of the report's curve.
     """
 
     source: str
@@ -55,9 +43,9 @@ class Analysis:
     capitals: np.ndarray
     ruin: Solution
     sensitivities: dict[str, Sensitivity]
-    required_capital: float | None = None
+    required_capital: Capital | None = None
     required_premiums: np.ndarray | None = None
-    curve: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    plotted: np.ndarray = field(default_factory=lambda: np.zeros(0))
     intervals: Bootstrap | None = None
     warnings: list[str] = field(default_factory=list)
 
@@ -99,12 +87,14 @@ def analyze(source: str, claims: Claims, request: Request, *, for_report: bool =
         analysis = _ruin_analysis(source, claims, request)
         if request.target is not None:
             _add_requirements(analysis, request.target, premiums=for_report)
-        asked = np.append(analysis.capitals, analysis.required_capital or 0.0)
+        asked = np.append(
+            analysis.capitals, [] if analysis.required_capital is None else analysis.required_capital.value
+        )
         if analysis.loading > 0 or request.horizon is not None:
-            check_tail(float(claims.amounts.max()), asked, analysis.fit and analysis.fit.law)
+            check_tail(float(claims.amounts.max()), asked, None if analysis.fit is None else analysis.fit.law)
         if for_report:
             reach = 1.1 * asked[np.isfinite(asked)].max() or 10 * analysis.mean
-            analysis.curve = np.linspace(0.0, reach, _CURVE_POINTS)
+            analysis.plotted = np.linspace(0.0, reach, _CURVE_POINTS)
         if request.bootstrap:
             _add_intervals(analysis)
     analysis.warnings = messages
@@ -129,11 +119,10 @@ def _ruin_analysis(source: str, claims: Claims, request: Request) -> Analysis:
     capitals = np.array(
         request.capital or [float(f"{mean * times:.0e}") for times in (1, 10, 100)], dtype=float
     )
-    ruin = jax.device_get(solve(model, capitals, horizon=request.horizon))
+    ruin, slopes = Curve(model, capitals, request.horizon, None if fits is None else fits.best).ruin()
     if not ruin.ok.all():
         missed = ", ".join(f"{capital:,.6g}" for capital in capitals[~ruin.ok])
         warn_inaccurate(f"The probability of ruin missed its tolerance at capital {missed}: see its error.")
-    slopes = _sensitivities(model, capitals, ruin.value, request.horizon, fits and fits.best)
     analysis = Analysis(source, claims, request, model, fits, arrivals, rate, mean, capitals, ruin, slopes)
     if analysis.loading <= 0 and request.horizon is None:
         caveat(
@@ -170,44 +159,20 @@ def _fitted(claims: Claims, request: Request) -> Fits:
     return fits
 
 
-def _sensitivities(
-    model: CramerLundberg, capitals: np.ndarray, psi: np.ndarray, horizon: float | None, fitted: Fit | None
-) -> dict[str, Sensitivity]:
-    price = "loading" if model.premium is None else "premium"
-    values = {"u": capitals, price: getattr(model, price)}
-    if price == "premium" or horizon is not None:
-        values["rate"] = model.rate
-    if fitted is not None:
-        estimated = tuple(f".{name}" for name in fitted.parameters if name != "threshold")
-        for path, leaf in jax.tree.leaves_with_path(model.claims):
-            if (name := f"claims.{jax.tree_util.keystr(path, simple=True, separator='.')}").endswith(
-                estimated
-            ):
-                values[name] = leaf
-    derivatives = dict(
-        jax.device_get(sensitivities(model, capitals, horizon=horizon, parameters=list(values)))
-    )
-    # Scaling claims, capital and premium alike changes nothing, and a loading scales the premium by itself.
-    derivatives[CLAIM_SIZE] = -sum(
-        values[name] * derivatives[name] for name in ("u", "premium") if name in values
-    )
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return {
-            name: Sensitivity(derivatives[name] + 0.0, derivatives[name] * value / psi + 0.0)
-            for name, value in (values | {CLAIM_SIZE: 1.0}).items()
-        }
-
-
 def _add_requirements(analysis: Analysis, target: float, *, premiums: bool) -> None:
-    model, horizon = analysis.model, analysis.request.horizon
-    hopeless = analysis.loading <= 0 and horizon is None
-    analysis.required_capital = (
-        math.inf if hopeless else float(required_capital(model, target, horizon=horizon))
-    )
-    if premiums:
-        analysis.required_premiums = np.asarray(
-            required_premium(model, analysis.capitals, target, horizon=horizon)
+    model, capitals, horizon = analysis.model, analysis.capitals, analysis.request.horizon
+    if analysis.loading <= 0 and horizon is None:
+        analysis.required_capital = Capital(math.inf, 0.0)
+    else:
+        analysis.required_capital = Curve(model, capitals, horizon, analysis.fit).capital_for(
+            target, analysis.mean
         )
+    if not analysis.required_capital.ok:
+        warn_inaccurate(
+            "The probability of ruin missed its tolerance at the required capital: see its error."
+        )
+    if premiums:
+        analysis.required_premiums = np.asarray(required_premium(model, capitals, target, horizon=horizon))
 
 
 def _add_intervals(analysis: Analysis) -> None:
@@ -218,7 +183,7 @@ def _add_intervals(analysis: Analysis) -> None:
         )  # the tail was checked at the capitals that were asked for
         analysis.intervals = bootstrap(
             analysis.model,
-            np.append(analysis.capitals, analysis.curve),
+            np.append(analysis.capitals, analysis.plotted),
             key=jax.random.key(request.seed),
             target=request.target,
             horizon=request.horizon,

@@ -92,7 +92,7 @@ def _headline(analysis: Analysis) -> str:
     if analysis.required_capital is not None and analysis.request.target is not None:
         cards.append(
             (
-                figure(analysis.required_capital, 4),
+                figure(analysis.required_capital.value, 4),
                 f"capital for a probability of {percent(analysis.request.target)}",
             )
         )
@@ -128,7 +128,7 @@ def _pictures(analysis: Analysis) -> dict[str, str]:
             (8.0, 3.9),
             plots.ruin_curve,
             analysis.model,
-            analysis.curve,
+            analysis.plotted,
             horizon=request.horizon,
             band=analysis.intervals,
             target=request.target,

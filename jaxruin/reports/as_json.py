@@ -37,8 +37,9 @@ def as_json(analysis: Analysis) -> str:
             for at, capital in enumerate(analysis.capitals)
         ],
     }
-    if request.target is not None:
-        content |= {"target": request.target, "required_capital": analysis.required_capital}
+    if (capital := analysis.required_capital) is not None:
+        content["target"] = request.target
+        content |= {"required_capital": capital.value, "required_capital_error": capital.error}
     if intervals is not None:
         content["bootstrap"] = {"replicates": request.bootstrap, "level": request.level, "seed": request.seed}
         if intervals.required_capital is not None:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxruin.data.fitting.results import describe_parameters
-from jaxruin.reports.analysis import CLAIM_SIZE, Analysis
+from jaxruin.reports.analysis import Analysis
+from jaxruin.reports.curve import CLAIM_SIZE
 
 _PARAMETER_NAMES = {"u": "capital", "rate": "claim rate", CLAIM_SIZE: "size of all claims"}
 
@@ -131,7 +132,9 @@ def ruin(analysis: Analysis) -> list[Block]:
 def requirements(analysis: Analysis) -> list[Block]:
     if (capital := analysis.required_capital) is None:
         return []
-    facts = [("Required capital", "none is enough" if capital == math.inf else figure(capital))]
+    facts = [("Required capital", figure(capital.value)), ("Numerical error", f"{capital.error:.1e}")]
+    if capital.value == math.inf:
+        facts = [("Required capital", "none is enough")]
     if analysis.intervals is not None and (interval := analysis.intervals.required_capital) is not None:
         ends = " to ".join(figure(float(end), 4) for end in (interval.lower, interval.upper))
         facts.append((f"{percent(analysis.intervals.level)} interval", ends))
