@@ -9,7 +9,8 @@ from jax import lax
 
 from jaxruin.solvers.galerkin import Equation
 from jaxruin.solvers.marching import Path, Step, farthest
-from jaxruin.solvers.volterra import Reading, frozen, place, refine
+from jaxruin.solvers.tangents import frozen
+from jaxruin.solvers.volterra import Reading, place, refine
 from jaxruin.solvers.windows import Found
 
 _FLOOR = 1e-3  # a value is a sum of rises, so its tolerance cannot fall far below the largest on the way
@@ -35,9 +36,9 @@ def bounded_solution(equation: Equation, stops: jax.Array, points: jax.Array, rt
     """
     fixed, top = frozen((equation, points.max()))
     watch = functools.partial(_watch, fixed, top, rtol / 1000)
-    path, gap, sound = refine(equation, stops, points, rtol, watch, _Memory(0 * top + 1, 0 * top), _read)
-    value, error, size = _read(equation, path, points)
-    error += gap + 8 * jnp.finfo(value.dtype).eps * path.count * size
+    memory = _Memory(0 * top + 1, 0 * top)
+    (value, error, size), path, sound = refine(equation, stops, points, rtol, watch, memory, _read)
+    error += 8 * jnp.finfo(value.dtype).eps * path.count * size
 
     source, ratio = _last_source(fixed, frozen(path))
     endless = (path.edges[-1] >= farthest()) & (ratio >= 1 - 1e-4) & (path.series.start[0] < rtol)

@@ -157,7 +157,7 @@ def march(
         positive &= ~jnp.isnan(main.forcing).any()
         extended, _ = jax.vmap(Series.extended, (0, None, 0))(series, count, terms[:2])
         longer = Path(jnp.where(jnp.arange(panels + 1) > count, right, edges), count + 1, extended)
-        path, memory = _either(good, (longer, memory), (state.path, state.memory))
+        path, memory = either(good, (longer, memory), (state.path, state.memory))
         ended = good & (finished | (right >= stops[-1]) | (path.count == panels)) | ~positive
         proposal = jnp.maximum(jnp.maximum(proposal, leap), 2 * shortest * right)
         return _State(path, memory, proposal, leap, state.trials + 1, positive, ended)
@@ -170,7 +170,8 @@ def march(
     return end.path, end.positive
 
 
-def _either(condition: jax.Array, first: Any, second: Any) -> Any:
+def either(condition: jax.Array, first: Any, second: Any) -> Any:
+    """`jnp.where` for pytrees."""
     return jax.tree.map(lambda one, other: jnp.where(condition, one, other), first, second)
 
 

@@ -6,7 +6,7 @@ part of another. Any run splits at a dyadic index into two that a table holds (a
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +14,7 @@ import numpy as np
 from jax import lax
 
 from jaxruin.solvers.quadrature import Quadrature, gauss_legendre
+from jaxruin.solvers.tangents import is_still, sparse_jvp
 
 matmul = functools.partial(jnp.matmul, precision="highest")
 
@@ -65,37 +66,76 @@ class MomentTable(NamedTuple):
 
     def moments(self, start: jax.Array, width: jax.Array, origin: jax.Array, unit: jax.Array) -> jax.Array:
         """∫ K(t) ((t − start − origin)/unit)^k dt over [start, start + width], with k along a last axis."""
-        ends = lax.stop_gradient(jnp.stack([start, start + width], -1))
-        cells = jnp.searchsorted(self.edges[1:-1], ends, side="right")
-        first, last = cells[..., 0], cells[..., 1]
-        # Positions count from `start`, so that a short interval far out keeps the digits of its width.
-        head = jnp.where(first < last, self.edges[first + 1] - start, width)
-        tail = jnp.where(first < last, self.edges[last] - start, width)
-        starts, widths = jnp.stack([0 * head, tail], -1), jnp.stack([head, width - tail], -1)
-        low, size = self.edges[cells], self.edges[cells + 1] - self.edges[cells]
-        offset = (start[..., None] - low + starts) / size
-        parts = widths[..., None] * _averages(
-            self.polynomials[cells], offset, widths / size, self.runs.shape[-1]
-        )
+        return _moments(self, start, width, origin, unit)
 
-        whole = first + 1 < last
-        level = jnp.where(whole, 31 - lax.clz(((first + 1) ^ last).astype(jnp.int32)), 0)
-        middle = jnp.where(whole, self.edges[last >> level << level] - start, head)
-        runs = self.runs[level[..., None], cells + np.array([1, 0]), np.arange(2)] * whole[..., None, None]
-        return _Runs(
-            jnp.concatenate([starts, jnp.stack([head, middle], -1)], -1),
-            jnp.concatenate([widths, jnp.stack([middle - head, tail - middle], -1)], -1),
-            jnp.concatenate([parts, runs], -2),
-        ).total(origin, unit)
+    def cell_integrals(self) -> jax.Array:
+        """∫ K over each cell."""
+        return self.runs[0, :-1, 0, 0]
+
+    def _cells(self, start: jax.Array, width: jax.Array) -> jax.Array:
+        """The cells in which intervals start and end, along a last axis."""
+        edges, ends = lax.stop_gradient((self.edges[1:-1], jnp.stack([start, start + width], -1)))
+        return jnp.searchsorted(edges, ends, side="right")
+
+
+def _gathered(
+    table: MomentTable, start: jax.Array, width: jax.Array, origin: jax.Array, unit: jax.Array
+) -> jax.Array:
+    edges, cells = table.edges, table._cells(start, width)
+    first, last = cells[..., 0], cells[..., 1]
+    whole = first + 1 < last
+    level = jnp.where(whole, 31 - lax.clz(((first + 1) ^ last).astype(jnp.int32)), 0)
+    # The five ends of the four parts count from `start`, so that a short interval far out keeps its digits.
+    inner = edges[jnp.stack([first + 1, jnp.where(whole, last >> level << level, last), last], -1)]
+    inner = jnp.where((first < last)[..., None], inner - start[..., None], width[..., None])
+    ends = jnp.concatenate([0 * width[..., None], inner, width[..., None]], -1)
+    starts, widths = ends[..., :-1], jnp.diff(ends)
+
+    low, size = edges[cells], edges[cells + 1] - edges[cells]
+    offset, outer = (start[..., None] - low + starts[..., ::3]) / size, widths[..., ::3]
+    parts = outer[..., None] * _averages(table.polynomials[cells], offset, outer / size, table.runs.shape[-1])
+    runs = table.runs[level[..., None], cells + np.array([1, 0]), np.arange(2)] * whole[..., None, None]
+    moments = jnp.concatenate([parts[..., :1, :], runs, parts[..., 1:, :]], -2)
+    return _Runs(starts, widths, moments).total(origin, unit)
+
+
+_moments = jax.custom_jvp(_gathered)
+
+
+@functools.partial(_moments.defjvp, symbolic_zeros=True)
+def _moments_jvp(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+    """Leibniz's rule, which costs far less than differentiating the way in which moments are gathered."""
+    table, start, width, origin, unit = primals
+    if is_still(tangents[0]):
+        moments = _moments(*primals)
+        change = jnp.zeros_like(moments)
+    else:
+        moments, change = sparse_jvp(lambda table: _gathered(table, *primals[1:]), table, tangents[0])
+    if is_still(tangents[1:]):
+        return moments, change
+    moves, widens, shifts, stretches = (0 * start if is_still(part) else part for part in tangents[1:])
+    cells, ends = table._cells(start, width), jnp.stack([0 * width, width], -1)
+    low, size = table.edges[cells], table.edges[cells + 1] - table.edges[cells]
+    values = _evaluated(table.polynomials[cells], ((start[..., None] - low + ends) / size)[..., None])
+    k, per_unit = np.arange(moments.shape[-1]), 1 / jnp.where(unit == 0, 1, unit)[..., None]
+    at_ends = values * powers((ends - origin[..., None]) * per_unit, k.size)
+    change += at_ends[..., 1, :] * (moves + widens)[..., None] - at_ends[..., 0, :] * moves[..., None]
+    frame = jnp.roll(moments, 1, -1) * (moves + shifts)[..., None] + moments * stretches[..., None]
+    return moments, change - k * per_unit * frame
+
+
+def _evaluated(polynomials: jax.Array, shares: jax.Array) -> jax.Array:
+    """Each cell's polynomial at some shares of the way across the cell, which lie along a last axis."""
+    z, values = 2 * shares - 1, jnp.zeros_like(shares)
+    for k in reversed(range(polynomials.shape[-1])):
+        values = values * z + polynomials[..., k, None]
+    return values
 
 
 def _averages(polynomials: jax.Array, offset: jax.Array, width: jax.Array, count: int) -> jax.Array:
     """The moments, per unit of width, of a cell's polynomial on a part of it given in shares of the cell."""
     nodes, weights = gauss_legendre(count)
-    z = 2 * (offset[..., None] + width[..., None] * nodes) - 1
-    values = jnp.zeros_like(z)
-    for k in reversed(range(polynomials.shape[-1])):
-        values = values * z + polynomials[..., k, None]
+    values = _evaluated(polynomials, offset[..., None] + width[..., None] * nodes)
     return matmul(values, weights[:, None] * np.vander(nodes, count, increasing=True))
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from jax import lax
 
 from jaxruin.solvers.galerkin import Equation
-from jaxruin.solvers.marching import Path, Step, density_at_end, farthest
-from jaxruin.solvers.volterra import Reading, frozen, place, refine
+from jaxruin.solvers.marching import Path, Step, density_at_end, either, farthest
+from jaxruin.solvers.tangents import frozen
+from jaxruin.solvers.volterra import Reading, place, refine
 from jaxruin.solvers.windows import Found
 
 _NEAR = 1e6  # beyond this multiple of the stops and points, the coefficient is taken to show its final habit
@@ -19,8 +20,8 @@ _NEAR = 1e6  # beyond this multiple of the stops and points, the coefficient is 
 class _Survey(NamedTuple):
     """What a look at the coefficient, on a geometric grid and beside each stop, tells in advance."""
 
-    grid: jax.Array
-    forced: jax.Array  # ∫ K/b from the point before each one to infinity, which the tail of w exceeds
+    edges: jax.Array  # between the cells of the kernel
+    forced: jax.Array  # ∫ K/b from the start of each cell to infinity: a far tail of K may still feed w
     reach: jax.Array  # the last point where w′ may start to grow again
     diverges: jax.Array
     negative: jax.Array
@@ -57,43 +58,34 @@ def tail_share(
     fixed, fixed_stops, top, mass = frozen((equation, stops, points.max(), mass))
     survey = _survey(fixed, fixed_stops, top, mass)
     watch = functools.partial(_watch, survey, top, rtol / 100)
-    read = functools.partial(_read, survey.reach, floor)
+    read = jax.tree_util.Partial(_read, survey.reach, floor)
     zero = jnp.zeros_like(top)
-    path, gap, sound = refine(equation, stops, points, rtol, watch, _Memory(zero + 1, zero, zero), read)
-    value, error, _ = read(equation, path, points)
+    memory = _Memory(zero + 1, zero, zero)
+    (value, error, _), path, sound = refine(equation, stops, points, rtol, watch, memory, read)
 
     # Rounding acts like a change in the coefficient, and builds up over the range that the solution remembers.
     size = lax.stop_gradient(jnp.where(value > 0, value, 1))
-    memory = jnp.minimum(points, (1 - jnp.log(size)) / path.series.start[0])
-    error += gap + value * (8 * jnp.finfo(value.dtype).eps + _slip(fixed, mass)) * (path.count + memory)
+    span = jnp.minimum(points, (1 - jnp.log(size)) / path.series.start[0])
+    slip = jnp.maximum(fixed.kernel.cell_integrals().sum() / mass - 1, 0)  # a heavy tail explains a shortfall
+    error += value * (8 * jnp.finfo(value.dtype).eps + slip) * (path.count + span)
     met = error <= rtol * jnp.maximum(value, floor)
     found = Found(value / size, error / size, met, jnp.log(size))
 
     deep = (value < _underflow() / jnp.finfo(value.dtype).eps ** 0.5) & (path.edges[-1] >= survey.reach)
     settled = jnp.where(fixed_stops < farthest(), fixed_stops, 0).max(initial=0)
-    found = _either(deep, _past_underflow(equation, path, points, settled, rtol), found)
-    found = _either(survey.diverges, Found(1.0, 0.0, True, 0.0), found)
+    found = either(deep, _past_underflow(equation, path, points, settled, rtol), found)
+    found = either(survey.diverges, Found(1.0, 0.0, True, 0.0), found)
     sound = (sound | survey.diverges) & ~survey.negative
     return found._replace(value=found.value * jnp.where(sound, 1, jnp.nan), met=found.met & sound)
-
-
-def _either(condition: jax.Array, first: Found, second: Found) -> Found:
-    return Found(*(jnp.where(condition, *pair) for pair in zip(first, second, strict=True)))
-
-
-def _slip(equation: Equation, mass: jax.Array) -> jax.Array:
-    """By what share the table's kernel has more than its true integral. A heavy tail explains less."""
-    zero, end = 0 * equation.kernel.edges[:1], equation.kernel.edges[-1:]
-    return jnp.maximum(equation.kernel.moments(zero, end, zero, end)[0, 0] / mass - 1, 0)
 
 
 def _survey(equation: Equation, stops: jax.Array, top: jax.Array, mass: jax.Array) -> _Survey:
     stops = jnp.where(stops < farthest(), stops, 0)
     geometric = np.append(0, 2 ** np.arange(-20, np.log2(farthest()) + 0.25, 0.5))
     grid = jnp.sort(jnp.concatenate([geometric, stops, stops * (1 - 1e-5)]))
-    b, widths = equation.coefficient(grid), jnp.diff(grid)
-    integrals = equation.kernel.moments(grid[:-1], widths, 0 * widths, widths)[:, 0]
-    forced = jnp.cumsum(jnp.where(b[1:] > 0, integrals / b[1:], 0)[::-1])[::-1]
+    b, edges, integrals = equation.coefficient(grid), equation.kernel.edges, equation.kernel.cell_integrals()
+    rates = equation.coefficient(edges[1:])
+    forced = jnp.cumsum(jnp.where(rates > 0, integrals / rates, 0)[::-1])[::-1]
 
     far = (
         grid >= jnp.minimum(_NEAR * jnp.maximum(stops.max(initial=1), top), farthest() / 1e3)
@@ -102,10 +94,10 @@ def _survey(equation: Equation, stops: jax.Array, top: jax.Array, mass: jax.Arra
     # An infinite mass beats any bounded coefficient. Against one that grows, only the march can tell.
     limit = jnp.where(mass < jnp.inf, mass, b[jnp.argmax(far)] * 1.01) * slack
     diverges = far.any() & (~far | (b <= limit)).all()
-    losing = b[1:] < jnp.cumsum(integrals)
+    losing = b < jnp.interp(grid, edges[1:], jnp.cumsum(integrals))
     # A coefficient that dips again and again is left to the march.
-    reach = jnp.where((losing & far[1:]).any(), stops.max(initial=0), jnp.where(losing, grid[1:], 0).max())
-    return _Survey(grid, jnp.append(forced, 0), reach, diverges, (b < 0).any() | ~(b[0] > 0))
+    reach = jnp.where((losing & far).any(), stops.max(initial=0), jnp.where(losing, grid, 0).max())
+    return _Survey(edges[1:-1], forced, reach, diverges, (b < 0).any() | ~(b[0] > 0))
 
 
 def _remainder(before: jax.Array, level: jax.Array, rise: jax.Array) -> jax.Array:
@@ -122,14 +114,15 @@ def _watch(
     growth = 1 + step.terms[0, 0]
     terms = step.terms[:, 0] / growth
     level = density_at_end(terms) * step.right / (step.right - step.left)
-    forced = survey.forced[jnp.searchsorted(survey.grid, step.right, side="right", method="compare_all") - 1]
+    forced = survey.forced[(survey.edges <= step.right).sum()]
     ahead = _remainder(memory.level / growth, level, terms[0]) + 100 * forced
     beyond = step.left >= top
     before = jnp.where(beyond, memory.before / growth, 1)
     after = jnp.where(beyond, memory.after / growth + terms[0], 0)
 
     may_end = beyond & (step.left >= survey.reach)
-    matters = jnp.where(may_end, jnp.fmin((jnp.abs(terms).max() + ahead) / memory.after, 1), 1)
+    passed = 3 * jnp.abs(terms).max() / jnp.minimum(step.right - step.left, 1)
+    matters = jnp.where(may_end, jnp.fmin(passed / memory.after, 1), 1)
     ended = (
         (may_end & (ahead <= small * after)) | (before <= small) | (ahead < _underflow()) | survey.diverges
     )
@@ -143,9 +136,9 @@ def _tails(path: Path) -> tuple[jax.Array, jax.Array]:
     left, right = path.edges[last], path.edges[last + 1]
     levels = density_at_end(path.series.terms[last, :, 0]) * (right / (right - left))
     earlier, beyond = _remainder(levels[:2], levels[1:], rises[last[1:]])
-    # At the farthest point only a power tail is left, and two extrapolations of it check each other.
+    # Very far out only a power tail is left, and two extrapolations of it check each other.
     drift = jnp.abs(earlier - rises[last[2]] - beyond) * (1 + beyond / jnp.abs(rises[last[2]]))
-    error = lax.stop_gradient(jnp.fmin(beyond, jnp.where(right[2] >= farthest(), 10 * drift, jnp.inf)))
+    error = lax.stop_gradient(jnp.fmin(beyond, jnp.where(right[2] >= farthest() ** 0.3, 10 * drift, jnp.inf)))
     beyond = jnp.where(beyond < jnp.inf, beyond, 0)
     return jnp.cumsum(jnp.append(rises, beyond)[::-1])[::-1], error
 
@@ -182,4 +175,4 @@ def _past_underflow(
     flat = (x[0] >= settled) & (equation.coefficient(points) == equation.coefficient(x[0]))
     log_scale = lax.stop_gradient(exponent)
     continued = Found(jnp.exp(exponent - log_scale), error, True, log_scale)
-    return _either(flat & (error <= rtol) & (anchors[0] > 0), continued, Found(0.0, least, True, 0.0))
+    return either(flat & (error <= rtol) & (anchors[0] > 0), continued, Found(0.0, least, True, 0.0))

@@ -1,17 +1,17 @@
-"""Two questions about the Volterra equation of `galerkin` on the whole half line, answered to a tolerance."""
+"""Solving the Volterra equation of `galerkin` on the half line to a tolerance, and reading it at points."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
 
 from jaxruin.solvers.galerkin import Equation, basis_integrals, in_basis
-from jaxruin.solvers.marching import BLOCK, Path, Watch, farthest, march, roughness
+from jaxruin.solvers.marching import BLOCK, Path, Watch, either, farthest, march, roughness
 from jaxruin.solvers.moments import matmul
 from jaxruin.solvers.replay import replay
+from jaxruin.solvers.tangents import frozen, known
 
 _PANELS = 512
 _ROUNDS = 4
@@ -33,6 +33,13 @@ class Place(NamedTuple):
     index: jax.Array
     rise: jax.Array
     error: jax.Array
+
+
+class _Attempt(NamedTuple):
+    shortfall: jax.Array
+    reading: Reading
+    path: Path
+    sound: jax.Array
 
 
 Reader = Callable[[Equation, Path, jax.Array], Reading]
@@ -67,43 +74,42 @@ def refine(
     watch: Watch,
     memory: Any,
     read: Reader,
-) -> tuple[Path, jax.Array, jax.Array]:
+) -> tuple[Reading, Path, jax.Array]:
     """March with ever smaller panels until the two orders agree at the points.
 
-    `watch` must close over no value that has a derivative.
+    `watch` must close over no value that has a derivative, and `read` over no tracer: use `Partial`.
 
     Returns:
-        The best path, with derivatives; the gap between its orders at each point; and whether the equation
-        was sound.
+        The best reading, whose error includes the gap between the orders; its path; and whether the equation
+        was sound. The values and the path have derivatives.
     """
     stops = jnp.sort(jnp.append(jnp.minimum(stops, farthest()), farthest()))
-    panels = _PANELS + stops.size // 16 * 2 * BLOCK
+    panels = _PANELS + stops.size // BLOCK * BLOCK
     fixed, fixed_stops, fixed_points = frozen((equation, stops, points))
 
-    def attempt(tolerance: jax.Array) -> tuple[jax.Array, Path, jax.Array, jax.Array]:
-        path, sound = march(fixed, fixed_stops, fixed_points, tolerance, watch, memory, panels)
-        value, error, size = jax.vmap(lambda series: read(fixed, path._replace(series=series), fixed_points))(
-            path.series
+    @jax.jit  # so that finding the shapes costs no second trace
+    def attempt(done: jax.Array) -> _Attempt:
+        path, sound = march(
+            fixed, fixed_stops, fixed_points, rtol / _TIGHTENING ** (done + 1), watch, memory, panels
         )
-        gap = jnp.abs(value[0] - value[1])
-        shortfall = jnp.nan_to_num((gap + error[0]) / (rtol * size[0]), nan=jnp.inf)
-        score = jnp.log1p(jnp.minimum(jnp.where(shortfall > 0.8, shortfall, 0), 1e30)).sum()
-        return score, path._replace(series=jax.tree.map(lambda part: part[0], path.series)), gap, sound
+        both = jax.vmap(lambda series: read(fixed, path._replace(series=series), fixed_points))(path.series)
+        reading, series = jax.tree.map(lambda part: part[0], (both, path.series))
+        reading = reading._replace(error=reading.error + jnp.abs(both.value[0] - both.value[1]))
+        excess = jnp.nan_to_num(reading.error / (rtol * reading.size), nan=1e30, posinf=1e30)
+        return _Attempt(
+            jnp.where(excess > 0.8, jnp.log1p(excess), 0).sum(), reading, path._replace(series=series), sound
+        )
 
-    def again(state: Any) -> Any:
+    def again(state: tuple[jax.Array, jax.Array, _Attempt]) -> tuple[jax.Array, jax.Array, _Attempt]:
         done, _, best = state
-        new = attempt(rtol / _TIGHTENING ** (done + 1.0))
-        better = (new[0] < best[0]) | (done == 0)
-        best = jax.tree.map(lambda one, other: jnp.where(better, one, other), new, best)
-        return done + 1, (new[0] > 0) & new[3] & (new[1].count < panels), best
+        new = attempt(done)
+        hopeful = (new.shortfall > 0) & new.sound & (new.path.count < panels) & (done + 1 < _ROUNDS)
+        return done + 1, hopeful, either((new.shortfall < best.shortfall) | (done == 0), new, best)
 
-    attempt = jax.jit(attempt)  # so that finding the shapes costs no second trace
-    empty = jax.tree.map(jnp.zeros_like, attempt.eval_shape(rtol / _TIGHTENING ** (jnp.zeros((), int) + 1.0)))
-    start = (jnp.zeros((), int), jnp.asarray(True), empty)
-    _, path, gap, sound = lax.while_loop(lambda state: state[1] & (state[0] < _ROUNDS), again, start)[2]
-    return replay(equation, stops, path), gap, sound
-
-
-def frozen(tree: Any) -> Any:
-    """A pytree, which may hold functions, without its derivatives."""
-    return jax.tree.map(lambda leaf: lax.stop_gradient(leaf) if eqx.is_array(leaf) else leaf, tree)
+    none = jnp.zeros((), stops.dtype)
+    start = (none, jnp.asarray(True), jax.tree.map(jnp.zeros_like, attempt.eval_shape(none)))
+    _, reading, path, sound = lax.while_loop(lambda state: state[1], again, start)[2]
+    edges, series = known((path.edges, path.series), replay, equation, stops, path.edges, path.count)
+    path = Path(edges, path.count, series)
+    value = known(reading.value, lambda read, *args: read(*args).value, read, equation, path, points)
+    return reading._replace(value=value), path, sound

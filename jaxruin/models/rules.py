@@ -33,7 +33,7 @@ class _Pieces(NamedTuple):
         return self.numbered(_rank(self.starts[1:], x))
 
     def numbered(self, index: jax.Array) -> "_Pieces":
-        return _Pieces(*(part[index] for part in self))
+        return _Pieces(*jnp.unstack(jnp.stack(self, -1)[index], axis=-1))
 
     def time_to(self, x: jax.Array) -> jax.Array:
         """How long the surplus takes from the start of each piece to `x`."""
@@ -47,7 +47,7 @@ class _Pieces(NamedTuple):
 
 def _rank(edges: jax.Array, x: jax.Array) -> jax.Array:
     """How many of the rising `edges` are at most x."""
-    return jnp.searchsorted(edges, x, side="right", method="compare_all" if edges.size <= 16 else "scan")
+    return jnp.searchsorted(edges, x, side="right", method="compare_all" if edges.size <= 64 else "scan")
 
 
 def _over_argument(function: Rule, z: jax.Array, linear: float, quadratic: float) -> jax.Array:

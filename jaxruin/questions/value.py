@@ -46,14 +46,19 @@ def discounted_value(model: Model, u: Any, *, discount: Any, payoff: Any = None)
     return checked(solve_value(model, u, discount, payoff), "discounted_value")
 
 
-def solve_value(model: Model, u: Any, discount: Any, payoff: Any) -> Solution:
-    """`discounted_value` with its estimated error."""
+def expect_plain_model(model: Any, question: str) -> None:
+    """Refuse a model whose discounted value no solver finds."""
     expect_model(model)
     if not isinstance(model, CramerLundberg) or model.volatility is not None:
         raise TypeError(
-            f"discounted_value needs a CramerLundberg model without volatility, not this {type(model).__name__}. "
+            f"{question} needs a CramerLundberg model without volatility, not this {type(model).__name__}. "
             "For other models, average the payoff over the paths of simulate."
         )
+
+
+def solve_value(model: Model, u: Any, discount: Any, payoff: Any) -> Solution:
+    """`discounted_value` with its estimated error."""
+    expect_plain_model(model, "discounted_value")
     if callable(payoff):
         payoff = explicit(payoff, name="payoff")
     elif payoff is not None:
@@ -70,7 +75,7 @@ def _solve(model: CramerLundberg, u: jax.Array, discount: jax.Array, payoff: Rul
         return Solution(u, u, valid)
     rule = model.premium if model._has_rule else _Constant(model._premium_rate())
     breaks, stretch = kinks(rule), 1.0
-    if payoff is not None:
+    if payoff is not None and kinks(payoff).size:
         # A level that the payoff shares with the premium needs an edge of its own, to have its own derivative.
         stretch += float(jnp.finfo(u.dtype).eps) ** 0.65
         breaks = jnp.append(breaks, kinks(payoff) * stretch)

@@ -1,0 +1,1 @@
+"""Choosing parameters: a general optimiser, and the best premium rule."""
