@@ -46,3 +46,12 @@ def repeat(step: Callable[[jax.Array, T], T], state: T, steps: jax.Array, *, wid
 
     offsets = jnp.arange(width)
     return run(lambda first, state: run(step, first + offsets, state), width * offsets, state)
+
+
+def in_chunks(function: Callable[[jax.Array], T], points: jax.Array, chunk: int) -> T:
+    """A function of a scalar at `points` of any shape, in the memory that `chunk` of them need."""
+    chunk = max(min(chunk, points.size), 1)
+    flat = points.ravel()
+    padded = jnp.append(flat, jnp.broadcast_to(flat[-1:], (-flat.size % chunk,)))
+    results = lax.map(jax.checkpoint(jax.vmap(function)), padded.reshape(-1, chunk))
+    return jax.tree.map(lambda part: part.ravel()[: flat.size].reshape(points.shape), results)

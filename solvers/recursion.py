@@ -36,7 +36,7 @@ def renewal(kernel: jax.Array, forcing: jax.Array) -> jax.Array:
         return (x - convolve(kernel, x))[::-1]
 
     def solve(_: object, right: jax.Array) -> jax.Array:
-        return _sweep(jnp.broadcast_to(1 - kernel[0], kernel.shape), kernel, right[::-1], 0.0)
+        return _sweep(jnp.broadcast_to(1 - kernel[0], kernel.shape), kernel, right[::-1], None)
 
     return lax.custom_linear_solve(system, forcing[::-1], solve, symmetric=True)
 
@@ -66,8 +66,10 @@ def compound_logarithmic(masses: jax.Array, ratio: jax.Array) -> jax.Array:
 
 
 @jax.jit
-def _sweep(diagonal: jax.Array, kernel: jax.Array, forcing: jax.Array, log_scale: jax.Array) -> jax.Array:
-    """The solution of the recursion, times exp(log_scale)."""
+def _sweep(
+    diagonal: jax.Array, kernel: jax.Array, forcing: jax.Array, log_scale: jax.Array | None
+) -> jax.Array:
+    """The solution of the recursion. With `log_scale`, it is rescaled as it grows, and times exp(log_scale)."""
     size, block = kernel.size, block_size(kernel.size)
     rows = -(-size // block)
     chunk = min(_ROWS_AT_ONCE, max(rows // 4, 1))
@@ -79,8 +81,15 @@ def _sweep(diagonal: jax.Array, kernel: jax.Array, forcing: jax.Array, log_scale
     def advance(state: _State, inputs: tuple[jax.Array, jax.Array]) -> tuple[_State, jax.Array]:
         j, pivots = inputs
         matrix = jnp.where(np.eye(block, dtype=bool), pivots, -within)
-        solved = _solve_block(matrix, j, state, product(state.block, before))
-        delayed = tile(_halved(state.block, solved.exponent - state.exponent), solved.block)
+        previous, carried = state.block, product(state.block, before)
+        solved = state._replace(block=solve_triangular(matrix, state.pending[j] + carried, lower=True))
+        result = solved.block
+        if log_scale is not None:
+            solved = _rescaled(matrix, j, solved, carried)
+            previous = _halved(previous, solved.exponent - state.exponent)
+            root = jnp.exp((log_scale + solved.exponent * math.log(2)) / 2)  # its square may underflow
+            result = solved.block * root * root
+        delayed = tile(previous, solved.block)
 
         def push(i: jax.Array, pending: jax.Array) -> jax.Array:
             lag = 1 + i * chunk
@@ -90,8 +99,7 @@ def _sweep(diagonal: jax.Array, kernel: jax.Array, forcing: jax.Array, log_scale
 
         pushes = (jnp.minimum(reach, rows - 1 - j) + chunk - 1) // chunk
         pending = lax.fori_loop(0, pushes, push, solved.pending)
-        root = jnp.exp((log_scale + solved.exponent * math.log(2)) / 2)  # its square may underflow
-        return solved._replace(pending=pending), solved.block * root * root
+        return solved._replace(pending=pending), result
 
     # Zeros that depend on the input, so that the carry varies over the same devices under shard_map.
     pending = in_blocks(forcing, block, rows + chunk) + jnp.zeros_like(lags)
@@ -105,8 +113,8 @@ def _halved(x: jax.Array, times: jax.Array) -> jax.Array:
     return x * 0.5**times
 
 
-def _solve_block(matrix: jax.Array, j: jax.Array, state: _State, carried: jax.Array) -> _State:
-    """Block j. Where its terms grow too large, those so far are kept, all is scaled down, and it goes on."""
+def _rescaled(matrix: jax.Array, j: jax.Array, state: _State, carried: jax.Array) -> _State:
+    """Where block j has grown too large, its terms so far are kept, all is scaled down, and it goes on."""
     index = np.arange(carried.size)
     large = math.sqrt(jnp.finfo(carried.dtype).max)
 
@@ -123,5 +131,4 @@ def _solve_block(matrix: jax.Array, j: jax.Array, state: _State, carried: jax.Ar
         block = solve_triangular(rest, jnp.where(kept, _halved(now.block, halvings), right), lower=True)
         return _State(pending, block, exponent)
 
-    first = state._replace(block=solve_triangular(matrix, state.pending[j] + carried, lower=True))
-    return lax.while_loop(lambda now: too_large(now.block).any() & (now.exponent < jnp.inf), resume, first)
+    return lax.while_loop(lambda now: too_large(now.block).any() & (now.exponent < jnp.inf), resume, state)

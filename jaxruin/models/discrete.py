@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxruin.core.arrays import brief, nan_unless
 from jaxruin.core.parameters import PROBABILITY, Condition, parameter
+from jaxruin.laws.counts.base import is_whole
 from jaxruin.models.base import Model
 from jaxruin.solvers.roots import positive_root
 
@@ -29,9 +30,8 @@ class DiscreteModel(Model):
             )
 
     def _conditions(self) -> Iterator[Condition]:
-        span: Any = self.claims._span()
         yield Condition(
-            (span > 0) & (span % 1 == 0), lambda: f"claims = {brief(self.claims)} must be whole numbers."
+            is_whole(self.claims), lambda: f"claims = {brief(self.claims)} must be whole numbers."
         )
 
     def _claim_chance(self) -> Any:

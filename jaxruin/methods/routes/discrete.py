@@ -6,6 +6,7 @@ a transform. Their length is chosen at run time from a few sizes, so new capital
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from jaxruin.core.results import TOLERANCE_FLOOR
@@ -13,6 +14,8 @@ from jaxruin.methods.base import Estimate
 from jaxruin.methods.lattice import rounding_error
 from jaxruin.models.base import Model
 from jaxruin.models.discrete import DiscreteModel
+from jaxruin.solvers.elementary import safe_log
+from jaxruin.solvers.inverse import frozen
 from jaxruin.solvers.loops import repeat, with_enough
 from jaxruin.solvers.recursion import renewal
 
@@ -27,12 +30,11 @@ def route(model: Model, u: jax.Array, horizon: jax.Array | None, rtol: float) ->
     """ψ for `GerberDickson` and `CompoundBinomial`."""
     if not isinstance(model, DiscreteModel):
         return None
-    tilt = jnp.nan_to_num(lax.stop_gradient(model)._adjustment_coefficient())
+    tilt = jnp.zeros(()) if model.claims._heavy else jnp.nan_to_num(frozen(model)._adjustment_coefficient())
     distance = model._distance_to_ruin(u)
     log_scale = -tilt * distance
     if horizon is None:
-        needed = distance.max() / _TRUSTED
-        value, error = with_enough(lambda size: _ultimate(model, distance, tilt, size), needed, _CAPITALS)
+        value, error = _ultimate(model, distance, tilt)
         floor = jnp.where(tilt > 0, 0.0, TOLERANCE_FLOOR)
     else:
         value, error = _within(model, *jnp.broadcast_arrays(distance, jnp.floor(horizon)), tilt)
@@ -46,27 +48,31 @@ def _tilted_tails(model: DiscreteModel, tilt: jax.Array, size: int) -> jax.Array
     return model._claim_chance() * jnp.exp(model.claims.log_sf(x) + tilt * x)
 
 
-def _ultimate(
-    model: DiscreteModel, distance: jax.Array, tilt: jax.Array, size: int
-) -> tuple[jax.Array, jax.Array]:
+def _ultimate(model: DiscreteModel, distance: jax.Array, tilt: jax.Array) -> tuple[jax.Array, jax.Array]:
     """ψ(u) = π(u) + Σ_{x<u} P(Y > x) ψ(u − x) for u ≥ 1, and ψ(0) = π(0), with their errors."""
-    solvable = model._can_fall() & ~model._certain_ruin()
-    kernel, decay = _tilted_tails(model, tilt, size), jnp.exp(-tilt)
-    last = int(size * _TRUSTED)
-    far = jnp.maximum(distance, last)
-    tails = model._stop_loss(jnp.append(float(size), far))
-    tails = jnp.where(model._certain_ruin(), 0.0, tails)
-    beyond, far_losses = tails[0], tails[1:].reshape(far.shape)
-    beyond = jnp.where(beyond > 0, jnp.exp(jnp.log(jnp.where(beyond > 0, beyond, 1.0)) + tilt * size), 0.0)
-    _, losses = lax.scan(lambda after, term: (term + decay * after,) * 2, beyond, kernel, reverse=True)
-    table = jnp.append(losses[0], renewal(kernel * solvable, jnp.append(losses[1:], beyond) * solvable))
+    certain, decay = model._certain_ruin(), jnp.exp(-tilt)
+    solvable = model._can_fall() & ~certain
+    last = int(_CAPITALS[-1] * _TRUSTED)
+    far, index = jnp.maximum(distance, last), jnp.minimum(distance, last).astype(int)
+    tails = jnp.where(certain, 0.0, model._stop_loss(jnp.append(np.array(_CAPITALS, float), far)))
+    ends, far_losses = jnp.split(tails, [len(_CAPITALS)])
+    ends = jnp.exp(safe_log(ends) + tilt * np.array(_CAPITALS))
 
-    light = _cramer_tail(kernel, table[last // 2 : last + 1], far - last)
-    heavy = _subexponential_tail(table[last], losses[last], far_losses, last / far, 1 - losses[0])
-    guess, doubt = (jnp.where(tilt > 0, *pair) for pair in zip(light, heavy, strict=True))
-    value = jnp.where(distance <= last, table[jnp.minimum(distance, last).astype(int)], guess)
-    steps = jnp.where(tilt > 0, distance, jnp.minimum(distance, last))
-    return value, rounding_error(value, steps) + jnp.where(distance <= last, 0.0, doubt)
+    def solve(size: int) -> tuple[jax.Array, jax.Array]:
+        kernel, end = _tilted_tails(model, tilt, size), ends[_CAPITALS.index(size)]
+        _, losses = lax.scan(lambda after, term: (term + decay * after,) * 2, end, kernel, reverse=True)
+        table = jnp.append(losses[0], renewal(kernel * solvable, jnp.append(losses[1:], end) * solvable))
+        if size < last:
+            return table[index], jnp.zeros_like(distance)
+        light = _cramer_tail(kernel, table[last // 2 : last + 1], far - last)
+        heavy = _subexponential_tail(
+            table[last], losses[last], far_losses.reshape(far.shape), last / far, 1 - losses[0]
+        )
+        guess, doubt = (jnp.where(tilt > 0, *pair) for pair in zip(light, heavy, strict=True))
+        return jnp.where(distance <= last, table[index], guess), jnp.where(distance <= last, 0.0, doubt)
+
+    value, doubt = with_enough(solve, distance.max() / _TRUSTED, _CAPITALS)
+    return value, doubt + rounding_error(value, jnp.where(tilt > 0, distance, index))
 
 
 def _cramer_tail(kernel: jax.Array, recent: jax.Array, further: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -98,7 +104,7 @@ def _within(
     """ψ(u, t) = P(Y > u) + Σ_{y≤u} P(Y = y) ψ(u + 1 − y, t − 1), with its error."""
     # Ruin after t periods has a chance of at most e^(−ru) (M(r) e^(−r))^t for any r in (0, R).
     half = jnp.where(tilt > 0, tilt / 2, 1.0)
-    ladder = lax.stop_gradient(model)._log_ladder_mgf(half)
+    ladder = frozen(model)._log_ladder_mgf(half)
     fading = jnp.where(tilt > 0, -jnp.log1p(-jnp.expm1(-half) * jnp.expm1(ladder)), 0.0)
     steps = jnp.minimum(periods.max(), jnp.ceil(_NEGLIGIBLE / fading)).clip(max=_ROOT_OF_PERIODS**2)
     reach = distance + jnp.minimum(periods, steps)  # no higher surplus has a bearing on the answer

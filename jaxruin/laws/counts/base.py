@@ -1,0 +1,174 @@
+"""What the laws on 0, 1, 2, … share."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxruin.core.arrays import nan_unless
+from jaxruin.core.compiling import compiled
+from jaxruin.core.parameters import EXTENDED_REAL, argument
+from jaxruin.laws.base import Law
+from jaxruin.solvers.elementary import expm1_remainder
+from jaxruin.solvers.inverse import frozen
+from jaxruin.solvers.quadrature import Quadrature
+from jaxruin.solvers.summation import MOST_TERMS, PANEL, integer_panels, power_series
+
+_SCORES = np.array([-13.0, -8.0, -4.0, 0.0, 4.0, 8.0, 13.0, 20.0, 30.0, 45.0])
+_EXACT = PANEL * np.arange(1.0, 9.0) - 1  # cuts that keep the first 256 atoms, where masses change fastest
+_KINKS = 64
+
+
+@compiled
+def _log_mass(law: "CountLaw", k: jax.Array) -> jax.Array:
+    whole = (k >= 0) & (k < jnp.inf) & (k == jnp.floor(k))
+    value = jnp.where(whole, law._log_pmf(jnp.where(whole, jnp.floor(k), 0)), -jnp.inf)
+    return nan_unless(law.valid() & ~jnp.isnan(k), value)
+
+
+def is_whole(law: Law) -> Any:
+    """Whether a law of a class that has a `_span` lies on the integers."""
+    span: Any = law._span()
+    return (span > 0) & (span % 1 == 0)
+
+
+def series_pgf(law: Law, gap: jax.Array) -> jax.Array:
+    """E z^N at z = 1 − gap for any law on the integers, as 1 − gap · Σ P(N > k) z^k."""
+    lengths = jnp.asarray(np.ceil(np.geomspace(32, MOST_TERMS, 40)))
+    fixed, radius = frozen((law, jnp.abs(1 - gap).max()))
+    left_out = fixed.log_sf(lengths) + lengths * jnp.log(radius)
+    terms = jnp.where(left_out < jnp.log(jnp.finfo(float).eps), lengths, jnp.inf).min()
+    return 1 - gap * power_series(law.sf, 1 - gap, terms)
+
+
+class CountLaw(Law):
+    """A law on 0, 1, 2, …. It has no density, so `pdf` is 0, and its `equilibrium` is a continuous law."""
+
+    def pmf(self, k: Any) -> jax.Array:
+        """P(Y = k), which is 0 unless k is a whole number."""
+        return jnp.exp(self.log_pmf(k))
+
+    def log_pmf(self, k: Any) -> jax.Array:
+        """The logarithm of `pmf`."""
+        return _log_mass(self, argument("k", k, EXTENDED_REAL))
+
+    def kinks(self) -> jax.Array:
+        """The 64 whole numbers nearest the bulk of the law. `sf` may jump at all the others too."""
+        centre = lax.stop_gradient(jnp.nan_to_num(self._mean(), posinf=0))
+        return jnp.maximum(jnp.floor(centre) - _KINKS // 2, 0) + np.arange(1.0, _KINKS + 1)
+
+    # What a count law defines, beside its moments, `_stop_loss` and `_mgf_limit`.
+
+    def _log_pmf(self, k: jax.Array) -> jax.Array:
+        """log P(Y = k), continued smoothly to the fractions above the first few whole numbers."""
+        raise NotImplementedError
+
+    def _log_tail(self, k: jax.Array) -> jax.Array:
+        """log P(Y > k) for a whole k."""
+        raise NotImplementedError
+
+    def _pgf_remainder(self, s: jax.Array) -> jax.Array:
+        """(E (1 + s)^Y − 1 − s · mean)/s², inside the domain of the mgf and without cancellation."""
+        raise NotImplementedError
+
+    def _pgf(self, gap: jax.Array) -> jax.Array:
+        """E z^Y at z = 1 − gap in the unit disc. Taking the gap keeps the digits of a z near 1."""
+        return series_pgf(self, gap)
+
+    @property
+    def _recursive(self) -> bool:
+        """Whether the law has `_compound`."""
+        return False
+
+    def _compound(self, masses: jax.Array, positive: jax.Array) -> jax.Array:
+        """The masses of a sum of Y terms that have `masses`, and are above 0 with chance `positive`."""
+        raise NotImplementedError
+
+    def _mixing(self) -> Law | None:
+        """The law of Λ, for a class whose laws are all Poisson with a random mean Λ."""
+        return None
+
+    def _largest(self) -> Any:
+        """The top of the support."""
+        return jnp.inf
+
+    # What follows from those.
+
+    def _span(self) -> Any:
+        return np.float64(1.0)
+
+    def _log_sf(self, x: jax.Array) -> jax.Array:
+        return self._log_tail(jnp.floor(x))
+
+    def _log_pdf(self, x: jax.Array) -> jax.Array:
+        return jnp.full_like(x, -jnp.inf)
+
+    def _landmarks(self) -> jax.Array:
+        law = frozen(self)
+        return jnp.maximum(law._mean() + jnp.sqrt(law._variance() + 1) * _SCORES, 0)
+
+    def _quadrature(self, edges: jax.Array) -> Quadrature:
+        cuts = lax.stop_gradient(jnp.concatenate([edges, self._landmarks(), _EXACT]))
+        top = jnp.minimum(lax.stop_gradient(edges[-1]), self._largest())
+        points, weights = integer_panels(jnp.sort(jnp.floor(jnp.minimum(cuts, top))))
+        return Quadrature(points, weights, self._log_pmf(points))
+
+    def _mgf(self, r: jax.Array) -> jax.Array:
+        inside = (r <= 0) | (r < self._mgf_limit())
+        return jnp.where(inside, self._pgf(-jnp.expm1(jnp.where(inside, r, 0))), jnp.inf)
+
+    def _mgf_remainder(self, r: jax.Array) -> jax.Array:
+        inside = (r <= 0) | (r < self._mgf_limit())
+        r = jnp.where(inside, r, 0)
+        bend = expm1_remainder(r)
+        value = self._mean() * bend + (1 + r * bend) ** 2 * self._pgf_remainder(jnp.expm1(r))
+        return jnp.where(inside, value, jnp.inf)
+
+    def _quantile(self, p: jax.Array) -> jax.Array:
+        eps = jnp.finfo(float).eps
+        level = p - eps * p - eps**0.75 * jnp.minimum(p, 1 - p)  # so that the quantile of cdf(k) is k
+        return self._at_hazard(jnp.where(p == 1, jnp.inf, -jnp.log1p(-level)))
+
+    def _at_hazard(self, hazard: jax.Array) -> jax.Array:
+        law, endless = frozen(self), hazard == jnp.inf
+        level = lax.stop_gradient(jnp.where(endless, 0.0, hazard))
+        first = jnp.floor(jnp.nan_to_num(law._mean(), posinf=0))
+
+        def trial(low: jax.Array, high: jax.Array) -> jax.Array:
+            return jnp.where(high < jnp.inf, jnp.floor((low + high) / 2), 2 * low + 2 + first)
+
+        def is_open(bracket: tuple[jax.Array, jax.Array]) -> jax.Array:
+            return (trial(*bracket) > bracket[0]) & (trial(*bracket) < bracket[1])
+
+        def narrow(bracket: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+            k, moving = trial(*bracket), is_open(bracket)
+            short = -law._log_tail(jnp.where(moving, k, 0)) < level
+            return jnp.where(moving & short, k, bracket[0]), jnp.where(moving & ~short, k, bracket[1])
+
+        start = jnp.full_like(level, -1), jnp.full_like(level, jnp.inf)
+        _, found = lax.while_loop(lambda bracket: is_open(bracket).any(), narrow, start)
+        return jnp.where(endless, law._largest(), found)
+
+
+class PanjerLaw(CountLaw):
+    """A law of the (a, b, 1) class: P(k) = (a + b/k) P(k − 1) from k = 2 on."""
+
+    def _odds(self) -> Any:
+        """a/(1 − a)."""
+        raise NotImplementedError
+
+    def _slope(self) -> jax.Array:
+        """(a + b)/(1 − a), which is the mean if the relation holds from k = 1."""
+        return self._mean()
+
+    @property
+    def _recursive(self) -> bool:
+        return True
+
+    def _stop_loss(self, x: jax.Array) -> jax.Array:
+        # Summing k P(k) = a (k − 1) P(k − 1) + (a + b) P(k − 1) over the tail gives its first moment.
+        k = jnp.floor(x)
+        edge = (1 + self._odds()) * (k + 1) * jnp.exp(self._log_pmf(k + 1))
+        return (self._slope() - x) * jnp.exp(self._log_tail(k)) + edge

@@ -1,0 +1,73 @@
+"""The binomial law."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from jaxruin.core.arrays import as_count
+from jaxruin.core.parameters import PROBABILITY, parameter
+from jaxruin.laws.counts.base import PanjerLaw
+from jaxruin.solvers.convolution import convolution_power
+from jaxruin.solvers.counting import log_beta_tail, log_binomial, log_remainder
+from jaxruin.solvers.elementary import expm1_remainder
+
+
+class Binomial(PanjerLaw):
+    """Successes in independent trials: P(k) = C(trials, k) · prob^k (1 − prob)^(trials − k).
+
+    Attributes:
+        trials: A static whole number.
+        prob: The chance of success.
+    """
+
+    trials: int = eqx.field(static=True, kw_only=True)
+    prob: jax.Array = parameter(PROBABILITY)
+
+    def _prepare(self) -> None:
+        object.__setattr__(self, "trials", as_count("Binomial: trials", self.trials, most=2**53))
+
+    def _largest(self) -> Any:
+        return float(self.trials)
+
+    def _log_pmf(self, k: jax.Array) -> jax.Array:
+        failures = self._largest() - k
+        return jnp.where(failures < 0, -jnp.inf, log_binomial(k, jnp.maximum(failures, 0), self.prob))
+
+    def _log_tail(self, k: jax.Array) -> jax.Array:
+        rest, certain = jnp.maximum(self._largest() - k, 1), self.prob == 1
+        prob = jnp.where(certain, 0.5, self.prob)
+        front = jnp.log(k + 1) + jnp.log1p(-prob) + log_binomial(k + 1, rest - 1, prob)
+        tail = log_beta_tail(k + 1, rest, (rest + 1) * prob / (1 - prob), front)
+        return jnp.where(k >= self._largest(), -jnp.inf, jnp.where(certain, 0, tail))
+
+    def _odds(self) -> jax.Array:
+        return -self.prob
+
+    def _mean(self) -> jax.Array:
+        return self._largest() * self.prob
+
+    def _variance(self) -> jax.Array:
+        return self._mean() * (1 - self.prob)
+
+    def _mgf_limit(self) -> jax.Array:
+        return jnp.asarray(jnp.inf)
+
+    def _pgf(self, gap: jax.Array) -> jax.Array:
+        loss = self.prob * gap
+        whole = loss == 1  # no logarithm there, but three factors give the value and two derivatives
+        power = jnp.exp(self._largest() * jnp.log1p(-jnp.where(whole, 0, loss)))
+        return jnp.where(whole, (1 - loss) ** min(self.trials, 3), power)
+
+    def _pgf_remainder(self, s: jax.Array) -> jax.Array:
+        bend = log_remainder(self.prob * s)
+        slope = self._mean() * (1 - self.prob * s * bend)
+        return slope**2 * expm1_remainder(slope * s) - self._mean() * self.prob * bend
+
+    def _compound(self, masses: jax.Array, positive: jax.Array) -> jax.Array:
+        # Panjer's a is negative here, and his recursion unstable. Squaring adds positive terms only.
+        return convolution_power((self.prob * masses).at[0].set(1 - self.prob * positive), self.trials)
+
+    def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        return jax.random.binomial(key, self._largest(), jax.lax.stop_gradient(self.prob), shape)

@@ -1,0 +1,102 @@
+"""A law given by its masses on 0, 1, 2, …."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxruin.core.parameters import PROBABILITY, Condition, argument, parameter, sums_to_one
+from jaxruin.laws.atoms import draw_index
+from jaxruin.laws.counts.base import CountLaw
+from jaxruin.solvers.convolution import tail_sums
+from jaxruin.solvers.elementary import expm1_remainder, safe_log
+from jaxruin.solvers.quadrature import Quadrature, atoms
+
+
+class Discrete(CountLaw):
+    """P(k) = pmf[k] for k = 0, 1, …, len(pmf) − 1.
+
+    Attributes:
+        masses: The `pmf` that was given. It sums to 1, up to rounding.
+    """
+
+    masses: jax.Array = parameter(PROBABILITY, ndim=1)
+
+    def __init__(self, pmf: Any) -> None:
+        self.masses = argument("Discrete: pmf", pmf, PROBABILITY, ndim=1)
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("masses=", "pmf=")
+
+    def _conditions(self) -> Iterator[Condition]:
+        yield sums_to_one("pmf", self.masses)
+
+    def kinks(self) -> jax.Array:
+        """The whole numbers from 1 to the last."""
+        return jnp.asarray(self._values()[1:])
+
+    def _values(self) -> np.ndarray:
+        return np.arange(self.masses.size, dtype=float)
+
+    def _shares(self) -> jax.Array:
+        return self.masses / self.masses.sum()
+
+    def _at(self, table: jax.Array, x: jax.Array) -> jax.Array:
+        """The entry for floor(x), or the last."""
+        return table[jnp.minimum(x, table.size - 1).astype(int)]
+
+    def _expect(self, values: jax.Array) -> jax.Array:
+        """The mean along the last axis. A value that overflows counts for nothing where it has no mass."""
+        return (self._shares() * jnp.where((self.masses == 0) & jnp.isinf(values), 0, values)).sum(-1)
+
+    def _largest(self) -> Any:
+        return jnp.max(self._values() * (self.masses > 0))
+
+    def _log_pmf(self, k: jax.Array) -> jax.Array:
+        return safe_log(self._at(jnp.append(self._shares(), 0), k))
+
+    def _log_tail(self, k: jax.Array) -> jax.Array:
+        return safe_log(self._sf(k))
+
+    def _sf(self, x: jax.Array) -> jax.Array:
+        return self._at(self._tails(), x)
+
+    def _tails(self) -> jax.Array:
+        tails = tail_sums(self.masses)
+        return tails / (tails[0] + self.masses[0])  # exactly 1 below the first mass
+
+    def _cdf(self, x: jax.Array) -> jax.Array:
+        sums = jnp.cumsum(self.masses)
+        return self._at(sums / sums[-1], x)
+
+    def _stop_loss(self, x: jax.Array) -> jax.Array:
+        return self._at(tail_sums(self._tails()), x) + (jnp.floor(x) + 1 - x) * self._sf(x)
+
+    def _mean(self) -> jax.Array:
+        return (self._shares() * self._values()).sum()
+
+    def _moment(self, k: Any) -> jax.Array:
+        return self._expect(jnp.asarray(self._values()) ** k)
+
+    def _variance(self) -> jax.Array:
+        return self._expect((self._values() - self._mean()) ** 2)
+
+    def _mgf_limit(self) -> jax.Array:
+        return jnp.asarray(jnp.inf)
+
+    def _mgf(self, r: jax.Array) -> jax.Array:
+        return self._expect(jnp.exp(jnp.expand_dims(r, -1) * self._values()))
+
+    def _mgf_remainder(self, r: jax.Array) -> jax.Array:
+        return self._expect(self._values() ** 2 * expm1_remainder(jnp.expand_dims(r, -1) * self._values()))
+
+    def _landmarks(self) -> jax.Array:
+        return jnp.asarray(self._values())
+
+    def _quadrature(self, edges: jax.Array) -> Quadrature:
+        return atoms(jnp.minimum(self._values(), edges[-1]), self._shares() * (self._values() <= edges[-1]))
+
+    def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        return draw_index(key, self.masses, shape).astype(float)

@@ -1,0 +1,62 @@
+"""The logarithmic law."""
+
+import jax
+import jax.numpy as jnp
+
+from jaxruin.core.parameters import Range, parameter
+from jaxruin.laws.counts.base import PanjerLaw
+from jaxruin.solvers.counting import log_beta_tail, log_remainder
+from jaxruin.solvers.recursion import compound_logarithmic
+
+
+class Logarithmic(PanjerLaw):
+    """P(k) = prob^k/(−k · log(1 − prob)) for k ≥ 1.
+
+    Attributes:
+        prob: The ratio that successive masses approach.
+    """
+
+    prob: jax.Array = parameter(Range(0.0, 1.0))
+
+    def _total(self) -> jax.Array:
+        return -jnp.log1p(-self.prob)
+
+    def _odds(self) -> jax.Array:
+        return self.prob / (1 - self.prob)
+
+    def _slope(self) -> jax.Array:
+        return jnp.zeros(())
+
+    def _log_pmf(self, k: jax.Array) -> jax.Array:
+        return jnp.where(k < 1, -jnp.inf, k * jnp.log(self.prob) - jnp.log(jnp.maximum(k, 1) * self._total()))
+
+    def _log_tail(self, k: jax.Array) -> jax.Array:
+        front = (k + 1) * jnp.log(self.prob) - jnp.log(self._total())
+        return jnp.where(k == 0, 0, log_beta_tail(k + 1, 0.0, self._odds(), front))
+
+    def _mean(self) -> jax.Array:
+        return self._odds() / self._total()
+
+    def _variance(self) -> jax.Array:
+        return (self._mean() * self.prob) ** 2 * log_remainder(-self.prob) / self.prob
+
+    def _mgf_limit(self) -> jax.Array:
+        return -jnp.log(self.prob)
+
+    def _pgf(self, gap: jax.Array) -> jax.Array:
+        return (
+            jnp.where(gap == 1, self.prob * (1 - gap), self._total() - jnp.log1p(self._odds() * gap))
+            / self._total()
+        )
+
+    def _pgf_remainder(self, s: jax.Array) -> jax.Array:
+        return self._mean() * self._odds() * log_remainder(-self._odds() * s)
+
+    def _compound(self, masses: jax.Array, positive: jax.Array) -> jax.Array:
+        series = self.prob * compound_logarithmic(masses, self.prob)
+        return series.at[0].set(-jnp.log1p(-self.prob * masses[0])) / self._total()
+
+    def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        # A geometric number of trials, whose chance of success is (1 − prob)^U.
+        first, second = jax.random.uniform(key, (2, *shape))
+        return 1 + jnp.floor(jnp.log1p(-second) / jnp.log(-jnp.expm1(-self._total() * first)))

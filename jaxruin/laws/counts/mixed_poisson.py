@@ -1,0 +1,140 @@
+"""The Poisson law with a random mean."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxruin.laws.base import LANDMARK_HAZARDS, Law, expect_law
+from jaxruin.laws.counts.base import CountLaw
+from jaxruin.laws.counts.poisson import draw_poisson
+from jaxruin.solvers.counting import log_poisson
+from jaxruin.solvers.elementary import at_most, log_weighted_sum, safe_log
+from jaxruin.solvers.inverse import frozen
+from jaxruin.solvers.loops import in_chunks
+from jaxruin.solvers.quadrature import gauss_panels
+
+# In the root of its mean, a Poisson mass is a bell of standard deviation 1/2.
+_ROOT_OFFSETS = np.array([-4.5, -2.25, 0.0, 2.25, 4.5, 7.0])
+_GRADES = np.append(0, 5.0 ** -np.arange(1, 14))
+_PROBES = 2.0 ** np.arange(-30, 24, 1 / 8)
+_PANELS_AT_ONCE = 2**10
+
+
+class MixedPoisson(CountLaw):
+    """Poisson with a mean Λ drawn from any law: P(k) = E e^(−Λ) Λ^k/k!.
+
+    Each mass or tail is an integral over Λ, at a cost of some hundred evaluations of the mixing law.
+    The tail is heavy if that of Λ is.
+
+    Attributes:
+        mixing: The law of Λ.
+    """
+
+    mixing: Law
+
+    def _prepare(self) -> None:
+        expect_law("MixedPoisson: mixing", self.mixing)
+
+    def _mixing(self) -> Law:
+        return self.mixing
+
+    @property
+    def _heavy(self) -> bool:
+        return self.mixing._heavy
+
+    def _each(
+        self,
+        integral: Callable[[jax.Array, jax.Array], jax.Array],
+        limit: Callable[[jax.Array], jax.Array],
+        k: jax.Array,
+        marks: int,
+    ) -> jax.Array:
+        """`integral(k, edges)` at each k, on panels that resolve a Poisson mass times the tail of Λ.
+
+        Where k is so large that rounding blurs its bell, the integral has reached `limit(k)`.
+        """
+        probes, far = jnp.asarray(_PROBES), jnp.finfo(float).eps ** (-2 / 3)
+        probed = frozen(self.mixing)._log_sf(probes) - probes
+
+        def one(k: jax.Array) -> jax.Array:
+            # A light tail pulls the peak of the product below that of the Poisson mass.
+            peak = probes[jnp.argmax(probed + (k + 1) * np.log(_PROBES))]
+            bell = jnp.maximum(1 + _ROOT_OFFSETS / jnp.sqrt(k + 1), 0) ** 2
+            return integral(k, jnp.concatenate([(k + 1) * bell[-1] * _GRADES, peak * bell, (k + 1) * bell]))
+
+        near = in_chunks(
+            one, jnp.minimum(k, far), _PANELS_AT_ONCE // (_GRADES.size + 2 * _ROOT_OFFSETS.size + marks)
+        )
+        return jnp.where(k > far, limit(jnp.maximum(k, far)), near)
+
+    def _log_smoothed(self, log_function: Callable[[jax.Array], jax.Array], k: jax.Array) -> jax.Array:
+        """log ∫ function(x) e^(−x) x^k/k! dx: the mean of the function at the (k + 1)-th Poisson arrival."""
+        marks = self.mixing._landmarks()
+
+        def integral(k: jax.Array, edges: jax.Array) -> jax.Array:
+            cuts = jnp.sort(jnp.append(edges, at_most(marks, 8 * edges[-1])))
+            x, weights = (part.ravel() for part in gauss_panels(cuts))
+            x = jnp.where(x > 0, x, 1)
+            return log_weighted_sum(weights, log_function(x) + log_poisson(k, x))
+
+        return self._each(integral, log_function, k, marks.size)
+
+    def _log_pmf(self, k: jax.Array) -> jax.Array:
+        def integral(k: jax.Array, edges: jax.Array) -> jax.Array:
+            measure = self.mixing._quadrature(jnp.sort(edges))
+            return log_weighted_sum(measure.weights, measure.log_scale + log_poisson(k, measure.points))
+
+        return self._each(integral, self.mixing._log_pdf, k, self.mixing._landmarks().size)
+
+    def _log_tail(self, k: jax.Array) -> jax.Array:
+        return at_most(self._log_smoothed(self.mixing._log_sf, k), 0.0)
+
+    def _cdf(self, x: jax.Array) -> jax.Array:
+        return at_most(
+            jnp.exp(self._log_smoothed(lambda y: safe_log(self.mixing._cdf(y)), jnp.floor(x))), 1.0
+        )
+
+    def _area(self, mixing_area: Callable[[jax.Array], jax.Array], x: jax.Array) -> jax.Array:
+        """The area under sf beyond x, from that of Λ."""
+        k = jnp.floor(x)
+        above = self._log_smoothed(lambda y: safe_log(mixing_area(y)), k)
+        return jnp.exp(above) + (k + 1 - x) * jnp.exp(self._log_tail(k))
+
+    def _stop_loss(self, x: jax.Array) -> jax.Array:
+        endless = jnp.isinf(self._mean())
+        return jnp.where(
+            endless, jnp.inf, self._area(lambda y: jnp.where(endless, 1, self.mixing._stop_loss(y)), x)
+        )
+
+    def _layer(self, x: jax.Array, end: jax.Array) -> jax.Array:
+        cap = lax.stop_gradient(2 * end + 100)  # no count up to `end` comes from a mean above this
+        areas = self._area(lambda y: self.mixing._layer(at_most(y, cap), cap), jnp.append(x, end))
+        return areas[:-1].reshape(jnp.shape(x)) - areas[-1]
+
+    def _mean(self) -> jax.Array:
+        return self.mixing._mean()
+
+    def _variance(self) -> jax.Array:
+        return self.mixing._mean() + self.mixing._variance()
+
+    def _mgf_limit(self) -> jax.Array:
+        return jnp.log1p(self.mixing._mgf_limit())
+
+    def _mgf(self, r: jax.Array) -> jax.Array:
+        return self.mixing.mgf(jnp.expm1(r))
+
+    def _pgf_remainder(self, s: jax.Array) -> jax.Array:
+        return self.mixing._mgf_remainder(s)
+
+    def _landmarks(self) -> jax.Array:
+        roots = jnp.sqrt(frozen(self.mixing)._at_hazard(jnp.asarray(LANDMARK_HAZARDS)))[:, None] + np.array(
+            [-4.0, -1.5, 1.5, 4.0]
+        )
+        return jnp.maximum(roots.ravel(), 0) ** 2
+
+    def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        mixing_key, poisson_key = jax.random.split(key)
+        return draw_poisson(poisson_key, self.mixing.sample(mixing_key, shape), shape)

@@ -1,0 +1,195 @@
+"""The negative binomial law, the geometric law, and mixtures over the size."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxruin.core.parameters import POSITIVE, PROBABILITY, Condition, Range, parameter, sums_to_one
+from jaxruin.laws.atoms import draw_index
+from jaxruin.laws.base import Law
+from jaxruin.laws.counts.base import CountLaw, PanjerLaw
+from jaxruin.laws.counts.poisson import draw_poisson
+from jaxruin.laws.gamma import Gamma
+from jaxruin.laws.phases import ErlangMixture
+from jaxruin.solvers.counting import log_beta_tail, log_binomial, log_remainder
+from jaxruin.solvers.elementary import expm1_remainder, log_weighted_sum
+from jaxruin.solvers.gamma import sample_gamma
+from jaxruin.solvers.recursion import compound_logarithmic, compound_poisson
+
+_SUCCESS = Range(0.0, 1.0, "(]")
+
+
+class _Failures(PanjerLaw):
+    """Failures before so many successes."""
+
+    prob: jax.Array = parameter(_SUCCESS)
+
+    def _size(self) -> Any:
+        raise NotImplementedError
+
+    def _odds(self) -> jax.Array:
+        return (1 - self.prob) / self.prob
+
+    def _log_pmf(self, k: jax.Array) -> jax.Array:
+        return log_binomial(self._size(), k, self.prob) - jnp.log1p(k / self._size())
+
+    def _log_tail(self, k: jax.Array) -> jax.Array:
+        front = jnp.log(k + 1) + self._log_pmf(k + 1)
+        return log_beta_tail(k + 1, self._size(), (self._size() + 1) * self._odds(), front)
+
+    def _mean(self) -> jax.Array:
+        return self._size() * self._odds()
+
+    def _variance(self) -> jax.Array:
+        return self._mean() / self.prob
+
+    def _mgf_limit(self) -> jax.Array:
+        return -jnp.log1p(-self.prob)
+
+    def _log_pgf(self, gap: jax.Array) -> jax.Array:
+        return -self._size() * jnp.log1p(self._odds() * gap)
+
+    def _pgf(self, gap: jax.Array) -> jax.Array:
+        return jnp.exp(self._log_pgf(gap))
+
+    def _pgf_remainder(self, s: jax.Array) -> jax.Array:
+        excess = self._mean() * self._odds() * log_remainder(-self._odds() * s)
+        slope = self._mean() + s * excess
+        return slope**2 * expm1_remainder(slope * s) + excess
+
+    def _compound(self, masses: jax.Array, positive: jax.Array) -> jax.Array:
+        # The law is a Poisson sum of logarithmic counts.
+        failure = 1 - self.prob
+        jumps = self._size() * failure * compound_logarithmic(masses, failure)
+        return compound_poisson(jumps, self._log_pgf(positive))
+
+    def _mixing(self) -> Law:
+        return Gamma(shape=self._size(), rate=1 / self._odds())
+
+    def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        return _draw(key, self._size(), self._odds(), shape)
+
+
+def _draw(key: jax.Array, size: Any, odds: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+    gamma_key, poisson_key = jax.random.split(key)
+    return draw_poisson(poisson_key, odds * sample_gamma(gamma_key, lax.stop_gradient(size), shape), shape)
+
+
+class NegativeBinomial(_Failures):
+    """Failures before `size` successes: P(k) = Γ(size + k)/(Γ(size) k!) · prob^size (1 − prob)^k.
+
+    Attributes:
+        size: Any positive number.
+        prob: The chance of success. The mean is size · (1 − prob)/prob.
+    """
+
+    size: jax.Array = parameter(POSITIVE)
+
+    def _size(self) -> Any:
+        return self.size
+
+
+class Geometric(_Failures):
+    """Failures before the first success: P(k) = prob · (1 − prob)^k.
+
+    Attributes:
+        prob: The chance of success.
+    """
+
+    def _size(self) -> Any:
+        return 1.0
+
+    def _log_tail(self, k: jax.Array) -> jax.Array:
+        certain = self.prob == 1
+        return jnp.where(certain, -jnp.inf, (k + 1) * jnp.log1p(-jnp.where(certain, 0, self.prob)))
+
+    def _stop_loss(self, x: jax.Array) -> jax.Array:
+        return jnp.exp(self._log_sf(x)) * (1 / self.prob - (x - jnp.floor(x)))
+
+
+class NegativeBinomialMixture(CountLaw):
+    """A negative binomial law whose size is random.
+
+    Attributes:
+        weights: `weights[k]` is the chance of the size k + 1.
+        prob: The chance of success.
+    """
+
+    weights: jax.Array = parameter(PROBABILITY, ndim=1)
+    prob: jax.Array = parameter(_SUCCESS)
+
+    def _conditions(self) -> Iterator[Condition]:
+        yield sums_to_one("weights", self.weights)
+
+    def _shares(self) -> jax.Array:
+        return self.weights / self.weights.sum()
+
+    def _sizes(self) -> np.ndarray:
+        return np.arange(1.0, self.weights.size + 1)
+
+    def _average(self, function: Callable[[NegativeBinomial], jax.Array]) -> jax.Array:
+        """The mean of `function` over the sizes, taken one at a time to bound the memory."""
+
+        def share(size: Any, weight: Any) -> jax.Array:
+            value = function(NegativeBinomial(size=size, prob=self.prob))
+            return weight * jnp.where((weight == 0) & jnp.isinf(value), 0, value)
+
+        sizes, shares = self._sizes(), self._shares()
+        start = jnp.zeros_like(jax.eval_shape(share, sizes[0], shares[0]))
+        return lax.scan(lambda total, part: (total + share(*part), None), start, (sizes, shares))[0]
+
+    def _log_average(self, function: Callable[[NegativeBinomial], jax.Array]) -> jax.Array:
+        logs = lax.map(lambda size: function(NegativeBinomial(size=size, prob=self.prob)), self._sizes())
+        return log_weighted_sum(self._shares(), jnp.moveaxis(logs, 0, -1))
+
+    def _log_pmf(self, k: jax.Array) -> jax.Array:
+        return self._log_average(lambda part: part._log_pmf(k))
+
+    def _log_tail(self, k: jax.Array) -> jax.Array:
+        return self._log_average(lambda part: part._log_tail(k))
+
+    def _cdf(self, x: jax.Array) -> jax.Array:
+        return self._average(lambda part: part._cdf(x))
+
+    def _stop_loss(self, x: jax.Array) -> jax.Array:
+        return self._average(lambda part: part._stop_loss(x))
+
+    def _mean(self) -> jax.Array:
+        return (self._shares() * self._sizes()).sum() * (1 - self.prob) / self.prob
+
+    def _variance(self) -> jax.Array:
+        return self._average(lambda part: part._variance() + (part._mean() - self._mean()) ** 2)
+
+    def _mgf_limit(self) -> jax.Array:
+        return -jnp.log1p(-self.prob)
+
+    def _pgf(self, gap: jax.Array) -> jax.Array:
+        return self._average(lambda part: part._pgf(gap))
+
+    def _pgf_remainder(self, s: jax.Array) -> jax.Array:
+        return self._average(lambda part: part._pgf_remainder(s))
+
+    def _landmarks(self) -> jax.Array:
+        # Evenly spaced in the root of the count, as is the spread of each part.
+        top = NegativeBinomial(size=self._sizes()[-1], prob=self.prob)._landmarks()
+        steps = np.linspace(0, 1, int(np.sqrt(self.weights.size)) + 2) ** 2
+        return lax.stop_gradient(jnp.append(top, self.weights.size * (1 - self.prob) / self.prob * steps))
+
+    @property
+    def _recursive(self) -> bool:
+        return True
+
+    def _compound(self, masses: jax.Array, positive: jax.Array) -> jax.Array:
+        return self._average(lambda part: part._compound(masses, positive))
+
+    def _mixing(self) -> Law:
+        return ErlangMixture(self.weights, rate=self.prob / (1 - self.prob))
+
+    def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+        size_key, key = jax.random.split(key)
+        sizes = 1.0 + draw_index(size_key, self.weights, shape)
+        return _draw(key, sizes, (1 - self.prob) / self.prob, shape)

@@ -1,0 +1,93 @@
+"""A count law with its mass at zero replaced."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxruin.core.arrays import brief
+from jaxruin.core.parameters import PROBABILITY, Condition, parameter
+from jaxruin.laws.counts.base import CountLaw
+from jaxruin.solvers.elementary import safe_log
+from jaxruin.solvers.quadrature import Quadrature, atoms, joined
+
+
+class ZeroModified(CountLaw):
+    """P(0) = p0, and the other masses of `law` in their own proportions.
+
+    Attributes:
+        law: A count law that is not always 0.
+        p0: The new mass at zero. With 0, the law is zero-truncated.
+    """
+
+    law: CountLaw
+    p0: jax.Array = parameter(PROBABILITY)
+
+    def _prepare(self) -> None:
+        if not isinstance(self.law, CountLaw):
+            raise TypeError(
+                f"ZeroModified needs a count law, such as Poisson(rate=2.0), not {brief(self.law)}."
+            )
+
+    def _conditions(self) -> Iterator[Condition]:
+        yield Condition(self.law._mean() > 0, lambda: f"law = {brief(self.law)} has no mass above 0 to keep.")
+
+    def _factor(self) -> jax.Array:
+        return (1 - self.p0) * jnp.exp(-self.law._log_tail(jnp.zeros(())))
+
+    def _times_factor(self, value: jax.Array) -> jax.Array:
+        return self._factor() * jnp.where((self.p0 == 1) & jnp.isinf(value), 0, value)
+
+    def _largest(self) -> Any:
+        return self.law._largest()
+
+    def _log_pmf(self, k: jax.Array) -> jax.Array:
+        return jnp.where(k == 0, safe_log(self.p0), safe_log(self._factor()) + self.law._log_pmf(k))
+
+    def _log_tail(self, k: jax.Array) -> jax.Array:
+        tails = self.law._log_tail(jnp.append(k, 0))
+        return safe_log(1 - self.p0) + (tails[:-1].reshape(k.shape) - tails[-1])
+
+    def _stop_loss(self, x: jax.Array) -> jax.Array:
+        return self._times_factor(self.law._stop_loss(x))
+
+    def _layer(self, x: jax.Array, end: jax.Array) -> jax.Array:
+        return self._factor() * self.law._layer(x, end)
+
+    def _mean(self) -> jax.Array:
+        return self._times_factor(self.law._mean())
+
+    def _moment(self, k: Any) -> jax.Array:
+        return jnp.where(k == 0, 1, self._times_factor(self.law._moment(k)))
+
+    def _variance(self) -> jax.Array:
+        spread = self.law._variance()
+        shift = jnp.where(jnp.isinf(spread), 0, (1 - self._factor()) * self.law._mean() ** 2)
+        return self._times_factor(spread + shift)
+
+    def _mgf_limit(self) -> jax.Array:
+        return self.law._mgf_limit()
+
+    def _mgf(self, r: jax.Array) -> jax.Array:
+        return 1 + self._times_factor(self.law._mgf(r) - 1)
+
+    def _mgf_remainder(self, r: jax.Array) -> jax.Array:
+        return self._times_factor(self.law._mgf_remainder(r))
+
+    def _pgf(self, gap: jax.Array) -> jax.Array:
+        return jnp.where(gap == 1, self.p0, 1 + self._factor() * (self.law._pgf(gap) - 1))
+
+    def _landmarks(self) -> jax.Array:
+        return self.law._landmarks()
+
+    def _quadrature(self, edges: jax.Array) -> Quadrature:
+        measure = self.law._quadrature(edges)
+        return joined(measure.times(self._factor() * (measure.points > 0)), atoms(jnp.zeros(()), self.p0))
+
+    @property
+    def _recursive(self) -> bool:
+        return self.law._recursive
+
+    def _compound(self, masses: jax.Array, positive: jax.Array) -> jax.Array:
+        return (self._factor() * self.law._compound(masses, positive)).at[0].set(self._pgf(positive))

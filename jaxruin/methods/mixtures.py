@@ -1,0 +1,192 @@
+"""Approximations that replace the claim law by a mixture of Erlang or negative binomial laws.
+
+For such claims ψ(u) = E C̄_Z, where Z is a random index and C̄ the tail of a compound geometric law:
+C̄_k = ρ [Σ_{i≤k} e(i) C̄_{k−i} + Σ_{i>k} e(i)], with e(i) = P(N ≥ i)/E N and P(N ≥ i) = F̄((i − 1)/n).
+"""
+
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxruin.core.arrays import as_count, brief, is_traced, nan_unless
+from jaxruin.core.keys import as_key
+from jaxruin.core.results import require
+from jaxruin.laws.base import Law
+from jaxruin.laws.counts import CountLaw, NegativeBinomial
+from jaxruin.methods.base import Estimate, Method
+from jaxruin.methods.lattice import expect_classical, has_a_digit, rounding_error
+from jaxruin.models.base import Model
+from jaxruin.models.discrete import DiscreteModel
+from jaxruin.solvers.convolution import tail_sums
+from jaxruin.solvers.counting import log_poisson
+from jaxruin.solvers.loops import in_chunks, with_enough
+from jaxruin.solvers.recursion import renewal
+
+_SIZES = (2**12, 2**15, 2**18)
+_WEIGHTS_AT_ONCE = 2**18
+_SAMPLES = 100_000
+
+
+class MixtureMethod(Method):
+    """E C̄_Z, summed over Z or averaged over draws of it."""
+
+    n: int = eqx.field(static=True)
+    key: Any = eqx.field(default=None, kw_only=True)
+    samples: int | None = eqx.field(static=True, default=None, kw_only=True)
+
+    _advice: ClassVar[str] = "Raise n until 1/n is far below a typical claim, or use methods.Auto()."
+
+    def _prepare(self) -> None:
+        name = type(self).__name__
+        object.__setattr__(self, "n", as_count(f"{name}: n", self.n))
+        if self.key is not None or self.samples is not None:
+            samples = _SAMPLES if self.samples is None else self.samples
+            object.__setattr__(self, "key", as_key(f"{name}: key", self.key))
+            object.__setattr__(self, "samples", as_count(f"{name}: samples", samples, least=2))
+
+    def _ingredients(
+        self, model: Model, u: jax.Array, horizon: jax.Array | None
+    ) -> tuple[Law, jax.Array, jax.Array]:
+        """The law whose tail gives N, the ratio ρ, and the capitals that give Z."""
+        raise NotImplementedError
+
+    def _terms(self, u: Any) -> Any:
+        """An index that Z exceeds with a chance below rounding."""
+        raise NotImplementedError
+
+    def _log_index_law(self, k: jax.Array, u: jax.Array, n: jax.Array) -> jax.Array:
+        """log P(Z = k)."""
+        raise NotImplementedError
+
+    def _check(self, model: Model, u: Any, horizon: Any) -> None:
+        if not is_traced(u):
+            top = u.max(initial=0, where=u < np.inf)
+            require(
+                self._terms(top) <= _SIZES[-1],
+                lambda: (
+                    f"{type(self).__name__}(n={self.n}) needs {self._terms(top):,.0f} terms at u = {top:g}, "
+                    f"and takes at most {_SIZES[-1]:,}. Lower n, count money in larger units, "
+                    "or use methods.Auto()."
+                ),
+            )
+
+    def _estimate(self, model: Model, u: jax.Array, horizon: jax.Array | None) -> Estimate:
+        law, ratio, u = self._ingredients(model, u, horizon)
+        ratio = jnp.where(model._certain_ruin() | (law.mean() == 0), 0.0, ratio)
+        terms = self._terms(lax.stop_gradient(u))
+        within = terms <= _SIZES[-1]
+        value, error = with_enough(
+            lambda size: self._average(law, ratio, u, size), jnp.where(within, terms, 0).max(), _SIZES
+        )
+        return Estimate(nan_unless(within, value), error, within & has_a_digit(value, error))
+
+    def _average(self, law: Law, ratio: jax.Array, u: jax.Array, size: int) -> tuple[jax.Array, jax.Array]:
+        """The estimate, and its error: that is of order 1/n, so it is about the change from n/2 to n."""
+        k, rates = jnp.arange(size, dtype=float), jnp.array([self.n, self.n / 2], float)
+        tables, means = jax.vmap(lambda n: _geometric_tails(law, ratio, n, size))(rates)
+        draws = None if self.samples is None else jnp.sort(jax.random.uniform(self.key, (self.samples,)))
+
+        def at(capital: jax.Array) -> tuple[jax.Array, jax.Array]:
+            fixed = lax.stop_gradient(capital)
+            weights = jnp.exp(jax.vmap(self._log_index_law, (None, None, 0))(k, fixed, rates))
+            weights /= weights.sum(1, keepdims=True)
+            sums = (weights * tables).sum(1)
+            error, weights = 2 * jnp.abs(sums[0] - sums[1]), weights[0]
+            if draws is not None:
+                cumulative = jnp.cumsum(weights)
+                drawn = jnp.searchsorted(draws, cumulative / cumulative[-1])
+                variance = (weights * (tables[0] - sums[0]) ** 2).sum()
+                weights = jnp.diff(drawn, prepend=0) / draws.size
+                error = jnp.sqrt(error**2 + variance / draws.size)
+            return (_poisson_shift(weights, self.n * capital) * tables[0]).sum(), lax.stop_gradient(error)
+
+        value, error = in_chunks(at, u, _WEIGHTS_AT_ONCE // size)
+        # Where n is far too small, halving it changes nothing. The distortion of the mean claim shows that.
+        distortion = jnp.abs(means[0] / law.mean() - 1)
+        doubt = jnp.nan_to_num(distortion**2 / (1 + distortion) * value * jnp.log(ratio / value))
+        return value, error + jnp.abs(doubt) + rounding_error(value, self.n * u)
+
+
+def _geometric_tails(law: Law, ratio: jax.Array, n: jax.Array, size: int) -> tuple[jax.Array, jax.Array]:
+    """C̄ up to `size`, and E N/n. The sum for E N ends with an integral, which a heavy tail needs."""
+    survival = law.sf(jnp.arange(size) / n)
+    beyond = n * law.stop_loss((size - 0.5) / n)
+    tails = survival + tail_sums(survival, jnp.where(ratio > 0, beyond, 1.0))
+    return renewal(ratio * jnp.append(0, survival[:-1]) / tails[0], ratio * tails / tails[0]), tails[0] / n
+
+
+@jax.custom_jvp
+def _poisson_shift(weights: jax.Array, mean: jax.Array) -> jax.Array:
+    """Fixed `weights` for a Poisson Z, with the derivative d E g(Z)/d mean = E[g(Z + 1) − g(Z)].
+
+    That holds at a mean of 0 too, and is unbiased if the weights are the frequencies of draws.
+    """
+    return weights
+
+
+@_poisson_shift.defjvp
+def _poisson_shift_jvp(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+    weights = _poisson_shift(*primals)
+    return weights, -jnp.diff(weights, prepend=0) * tangents[1]
+
+
+class ErlangMixture(MixtureMethod):
+    """ψ(u) for `CramerLundberg`, with the claims replaced by a mixture of Erlang laws of rate `n`.
+
+    The index Z is Poisson with mean n · u, and ρ is the model's own. With `Empirical(data, smooth=True)`
+    the method needs no fitted law. Its error falls like 1/n, and depends on the unit of money:
+    1/n must be far below a typical claim. The time grows with the square of n · u, which may reach 250,000.
+
+    Attributes:
+        n: The rate of the Erlang laws.
+        key: A key from `jax.random.key`, to average over draws of Z in place of summing. The error then
+            includes the standard error, and gradients are unbiased for those of the sum.
+        samples: The number of draws, 100,000 by default.
+    """
+
+    def _ingredients(
+        self, model: Model, u: jax.Array, horizon: jax.Array | None
+    ) -> tuple[Law, jax.Array, jax.Array]:
+        return model.claims, 1 / (1 + expect_classical(model, horizon, "ErlangMixture")._loading()), u
+
+    def _terms(self, u: Any) -> Any:
+        return self.n * u + 9 * (self.n * u) ** 0.5 + 40
+
+    def _log_index_law(self, k: jax.Array, u: jax.Array, n: jax.Array) -> jax.Array:
+        return log_poisson(k, n * u)
+
+
+class NegativeBinomialMixture(MixtureMethod):
+    """ψ(u) in a discrete model with mixed Poisson claims, replaced by a mixture of negative binomial laws.
+
+    F̄ is the tail of the mixing law, ρ the expected claims of a period, and Z is negative binomial with
+    size u and prob 1/(n + 1). The error falls like 1/n. The time grows with the square of n · u.
+
+    Attributes:
+        n: The odds of success in the negative binomial laws.
+        key: A key from `jax.random.key`, to average over draws of Z in place of summing. The error then
+            includes the standard error, and gradients are unbiased for those of the sum.
+        samples: The number of draws, 100,000 by default.
+    """
+
+    def _ingredients(
+        self, model: Model, u: jax.Array, horizon: jax.Array | None
+    ) -> tuple[Law, jax.Array, jax.Array]:
+        mixing = model.claims._mixing() if isinstance(model.claims, CountLaw) else None
+        if not isinstance(model, DiscreteModel) or mixing is None or horizon is not None:
+            raise TypeError(
+                "NegativeBinomialMixture needs GerberDickson or CompoundBinomial with mixed Poisson "
+                f"claims and no horizon, not {brief(model)}. Use methods.Auto()."
+            )
+        return mixing, model._outgo(), model._distance_to_ruin(u)
+
+    def _terms(self, u: Any) -> Any:
+        return (self.n + 1) * (u + 8 * u**0.5 + 26)
+
+    def _log_index_law(self, k: jax.Array, u: jax.Array, n: jax.Array) -> jax.Array:
+        law = NegativeBinomial(size=jnp.maximum(u, 1), prob=1 / (n + 1))
+        return jnp.where(u > 0, law._log_pmf(k), jnp.where(k == 0, 0, -jnp.inf))
