@@ -147,7 +147,9 @@ def _grid(period: jax.Array, terms: int) -> Window:
     return Window(period / 2, 4 * terms, span=2, digits=_digits(), sharpness=0.0)
 
 
-def _line(process: _Process, claim_size: jax.Array, terms: int, abscissa: jax.Array, period: jax.Array) -> Line:
+def _line(
+    process: _Process, claim_size: jax.Array, terms: int, abscissa: jax.Array, period: jax.Array
+) -> Line:
     claims, rate, premium, diffusion = process
     grid = _grid(period, terms)
     rule = claims._quadrature(grid.edges(claim_size))
