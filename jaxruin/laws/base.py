@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxruin.core.arrays import as_count, expect_type, nan_unless
 from jaxruin.core.compiling import compiled
+from jaxruin.core.keys import as_key
 from jaxruin.core.parameters import EXTENDED_REAL, NON_NEGATIVE, PROBABILITY, Parametrised, argument
 from jaxruin.laws import integrals
 from jaxruin.solvers.elementary import float_limits, safe_log
@@ -105,6 +106,7 @@ class Law(Parametrised):
 
     def sample(self, key: jax.Array, shape: int | Sequence[int] = ()) -> jax.Array:
         """Independent draws."""
+        key = as_key("key", key)
         sizes = shape if isinstance(shape, Sequence) else (shape,)
         return _evaluate(
             self, "_sample", key, tuple(as_count("shape", n, least=0, most=2**31) for n in sizes)
@@ -159,7 +161,7 @@ class Law(Parametrised):
         return integrals.density_rule(self, edges)
 
     def _layer(self, x: jax.Array, end: jax.Array) -> jax.Array:
-        """The integral of sf from x to a finite scalar `end` ≥ x. A law that may have no mean overrides it."""
+        """∫ sf from x to a finite scalar `end` ≥ x. A law that may lack a mean needs its own."""
         return jnp.where(x < end, self._stop_loss(x) - self._stop_loss(end), 0.0)
 
     def _sample_equilibrium(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
@@ -194,7 +196,7 @@ class Law(Parametrised):
         raise NotImplementedError
 
     def _at_hazard(self, hazard: jax.Array) -> jax.Array:
-        """The least x with −log sf(x) ≥ hazard, which may be infinite: a quantile for far tails."""
+        """The quantile at which sf = exp(−hazard), for a hazard from 0 to infinity."""
         return hazard_inverse(lambda law, x: -law._log_sf(x), self, hazard)
 
     def _quantile(self, p: jax.Array) -> jax.Array:

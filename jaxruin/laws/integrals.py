@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxruin.core.compiling import compiled
 from jaxruin.solvers.elementary import at_most, capped_exp, expm1_remainder, float_limits, safe_log
 from jaxruin.solvers.quadrature import Quadrature, atoms, gauss_panels, graded_edges, joined
 from jaxruin.solvers.tangents import frozen
@@ -59,6 +60,7 @@ def _after_last(grid: jax.Array, holds: jax.Array) -> jax.Array:
     return grid[jnp.where(holds[:-1], np.arange(1, grid.size), 0).max()]
 
 
+@compiled
 def extent(law: "Law") -> tuple[jax.Array, jax.Array]:
     """An amount of the order of the smaller positive claims, and one where the measurable tail ends."""
     grid = amounts()
@@ -80,6 +82,7 @@ def _times(value: jax.Array, factor: jax.Array) -> jax.Array:
     return jnp.where(jnp.isinf(factor), jnp.inf, value * jnp.where(jnp.isinf(factor), 0.0, factor))
 
 
+@compiled
 def moment(law: "Law", k: Any) -> jax.Array:
     """E Y^k by graded panels, with the tail beyond them continued as a power."""
     small, far = extent(law)
@@ -91,6 +94,7 @@ def moment(law: "Law", k: Any) -> jax.Array:
     return jnp.where(k == 0, 1.0, body + at_far + _times(k * at_far, _power_tail(law, k, far)))
 
 
+@compiled
 def survival_integral(law: "Law", x: jax.Array, end: jax.Array | None = None) -> jax.Array:
     """The integral of sf from each x ≤ `end` to `end`, or to infinity, with relative accuracy in the tail."""
     small, far = extent(law)
@@ -112,6 +116,7 @@ def survival_integral(law: "Law", x: jax.Array, end: jax.Array | None = None) ->
     return inside + _times(jnp.exp(jnp.log(beyond) + law._log_sf(beyond)), _power_tail(law, 1.0, far))
 
 
+@compiled
 def _tilted_edges(law: "Law", r: jax.Array) -> jax.Array:
     """Panels that cover the law once it is weighted by exp(ry)."""
     law, r = frozen((law, r))
@@ -123,14 +128,13 @@ def _tilted_edges(law: "Law", r: jax.Array) -> jax.Array:
         from_tail = jnp.maximum(r, 0.0) * x + 2 * jnp.log(x) + log_sf
         return jnp.stack([from_tail, jnp.minimum(r, 0.0) * x + log_cdf])
 
-    def last_of_note(x: jax.Array, height: jax.Array) -> jax.Array:
-        noted = height >= peaks - _NEGLIGIBLE
-        return jnp.minimum(_after_last(x, noted[0]), _after_last(x, noted[1]))
-
     coarse = heights(amounts())
-    peaks = jnp.nanmax(coarse, axis=1, keepdims=True)
-    fine = last_of_note(amounts(), coarse) * np.linspace(1 / _RATIO, 1.0, 25)
-    end = last_of_note(fine, heights(fine))
+    least = jnp.nanmax(coarse, axis=1, keepdims=True) - _NEGLIGIBLE
+    rough = jnp.minimum(*(_after_last(amounts(), noted) for noted in coarse >= least))
+    fine = rough * np.linspace(1 / _RATIO, 1.0, 25)
+    # A bound that is still to rise further out says nothing about these points.
+    noted = (heights(fine) >= least) | ((coarse >= least) & (amounts() >= rough)).any(1, keepdims=True)
+    end = _after_last(fine, noted.all(0))
     graded = graded_edges(1e-9 * jnp.minimum(extent(law)[0], end), end / 40, 32)
     return jnp.concatenate([graded, end * np.arange(2, 41) / 40])
 

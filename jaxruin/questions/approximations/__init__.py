@@ -19,6 +19,7 @@ from jaxruin.questions.approximations.traffic import (
     light_traffic,
     subexponential,
 )
+from jaxruin.questions.penalties import gerber_shiu_asymptote as gerber_shiu
 
 __all__ = [
     "beekman_bowers",
@@ -26,6 +27,7 @@ __all__ = [
     "de_vylder",
     "exponential",
     "gamma_de_vylder",
+    "gerber_shiu",
     "heavy_light_traffic",
     "heavy_traffic",
     "light_traffic",
