@@ -1,4 +1,4 @@
-"""The solution of the equation of `galerkin`, with a source and a shift, that grows no faster than the source."""
+"""The solution of the equation of `galerkin` that grows no faster than its source."""
 
 import functools
 from typing import NamedTuple
@@ -41,9 +41,12 @@ def bounded_solution(equation: Equation, stops: jax.Array, points: jax.Array, rt
     error += 8 * jnp.finfo(value.dtype).eps * path.count * size
 
     source, ratio = _last_source(fixed, frozen(path))
-    endless = (path.edges[-1] >= farthest()) & (ratio >= 1 - 1e-4) & (path.series.start[0] < rtol)
+    met = error <= rtol * size
+    endless = (
+        ~met & (path.edges[-1] >= farthest() ** 0.5) & (ratio >= 1 - 1e-4) & (path.series.start[0] < rtol)
+    )
     value = jnp.where(endless, jnp.sign(source) * jnp.inf, value) * jnp.where(sound, 1, jnp.nan)
-    return Found(value, jnp.where(endless, 0, error), sound & (endless | (error <= rtol * size)), 0 * error)
+    return Found(value, jnp.where(endless, 0, error), sound & (endless | met), 0 * error)
 
 
 def _watch(

@@ -121,7 +121,7 @@ def march(
             panel(integrals, part, rule, width, equation.shift, equation.columns)
             for part, rule in zip(samples, rules, strict=True)
         )
-        # Three solutions: of each order, and of the lower order from the higher one's past, for a local error.
+        # Three solutions: of each order, and for a local error, of the lower from the higher one's past.
         systems = jax.tree.map(lambda *parts: jnp.stack(parts), main, check, check)
         pasts = jax.tree.map(
             lambda part: part[np.array([0, 1, 0])], (_history(equation, state.path, width), series.start)

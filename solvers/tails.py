@@ -63,7 +63,7 @@ def tail_share(
     memory = _Memory(zero + 1, zero, zero)
     (value, error, _), path, sound = refine(equation, stops, points, rtol, watch, memory, read)
 
-    # Rounding acts like a change in the coefficient, and builds up over the range that the solution remembers.
+    # Rounding acts like a change in the coefficient, and builds up over the range that w remembers.
     size = lax.stop_gradient(jnp.where(value > 0, value, 1))
     span = jnp.minimum(points, (1 - jnp.log(size)) / path.series.start[0])
     slip = jnp.maximum(fixed.kernel.cell_integrals().sum() / mass - 1, 0)  # a heavy tail explains a shortfall
@@ -138,7 +138,7 @@ def _tails(path: Path) -> tuple[jax.Array, jax.Array]:
     earlier, beyond = _remainder(levels[:2], levels[1:], rises[last[1:]])
     # Very far out only a power tail is left, and two extrapolations of it check each other.
     drift = jnp.abs(earlier - rises[last[2]] - beyond) * (1 + beyond / jnp.abs(rises[last[2]]))
-    error = lax.stop_gradient(jnp.fmin(beyond, jnp.where(right[2] >= farthest() ** 0.3, 10 * drift, jnp.inf)))
+    error = lax.stop_gradient(jnp.fmin(beyond, jnp.where(right[2] >= farthest() ** 0.5, 2 * drift, jnp.inf)))
     beyond = jnp.where(beyond < jnp.inf, beyond, 0)
     return jnp.cumsum(jnp.append(rises, beyond)[::-1])[::-1], error
 

@@ -103,7 +103,8 @@ def refine(
     def again(state: tuple[jax.Array, jax.Array, _Attempt]) -> tuple[jax.Array, jax.Array, _Attempt]:
         done, _, best = state
         new = attempt(done)
-        hopeful = (new.shortfall > 0) & new.sound & (new.path.count < panels) & (done + 1 < _ROUNDS)
+        hopeful = (new.shortfall > 0) & new.sound & (done + 1 < _ROUNDS)
+        hopeful &= (new.path.count < panels) & (new.path.edges[-1] < farthest())
         return done + 1, hopeful, either((new.shortfall < best.shortfall) | (done == 0), new, best)
 
     none = jnp.zeros((), stops.dtype)

@@ -125,8 +125,8 @@ def search(land: Landscape, descend: Callable[[Landscape, Point], Descent], limi
 
     if not _is_feasible(point):
         message = (
-            f"No point was found that meets the constraints: they stand at {brief(point.constraints)}, and must "
-            "be at most 0. The problem may be infeasible: widen the bounds, relax them, or start elsewhere."
+            f"No point was found that meets the constraints: they stand at {brief(point.constraints)}, "
+            "above 0. The problem may be infeasible: relax them, widen the bounds, or start elsewhere."
         )
     elif settled:
         message = "Converged."
@@ -135,9 +135,7 @@ def search(land: Landscape, descend: Callable[[Landscape, Point], Descent], limi
             f"Not converged after {steps:,} steps: raise max_steps, add bounds, or change the optimizer."
         )
     else:
-        message = (
-            "Not converged: the search got stuck or ran away. The objective may be rough, NaN or unbounded."
-        )
+        message = "Not converged: the search stuck or ran away. Is the objective rough, NaN or unbounded?"
     if not settled:
         warnings.warn(message, RuntimeWarning, stacklevel=3)
     params = land.space.params(land.space.numbers(point.x))
@@ -145,7 +143,7 @@ def search(land: Landscape, descend: Callable[[Landscape, Point], Descent], limi
 
 
 def _follow(path: Descent, space: Space, start: Point, limit: int) -> tuple[Point, Point, int, bool]:
-    """The last point of a path, its best point, the steps taken, and whether it ended at a stationary point."""
+    """A path's last point, its best point, the steps taken, and whether the last is stationary."""
     last, best, steps = start, start, 0
     with progress_bar("optimize", limit) as update:
         for point, settled in path:

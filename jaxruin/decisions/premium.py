@@ -21,7 +21,7 @@ from jaxruin.models.cramer_lundberg import CramerLundberg
 from jaxruin.models.rules import Rule, rates_at
 from jaxruin.questions.ruin import log_solution
 from jaxruin.questions.value import expect_plain_model, solve_value
-from jaxruin.solvers.closures import explicit
+from jaxruin.solvers.closures import Closure, explicit
 
 _HOPELESS = np.log(0.99)  # log ψ above which its slope says too little about the way to the target
 
@@ -81,7 +81,7 @@ def optimize_premium(
     bounds: Mapping[str, Any],
     cost: Callable[[Any], Any] | None = None,
 ) -> PremiumOptimum:
-    """The rule b with the least E ∫ exp(−discount · t) · cost(b(U_t)) dt up to ruin, among those with ψ(u) ≤ target.
+    """The cheapest rule b with ψ(u) ≤ target, where b costs E ∫ exp(−discount · t) cost(b(U_t)) dt.
 
     The search starts from the model's rule and finds a local optimum. If the target cannot be met within the
     bounds, `converged` is false and a `RuntimeWarning` says so.
@@ -119,10 +119,10 @@ def optimize_premium(
 
 def _free_fields(model: CramerLundberg, bounds: Any) -> dict[str, Any]:
     rule = model.premium
-    if not dataclasses.is_dataclass(rule):
+    if not dataclasses.is_dataclass(rule) or isinstance(rule, Closure):
         raise TypeError(
-            "optimize_premium needs a premium rule with fields to choose, such as InterpolatedPremium(levels, "
-            "rates) or an Equinox module. For the best constant premium, use required_premium."
+            "optimize_premium needs a premium rule with fields to choose, such as InterpolatedPremium "
+            "or an Equinox module. For the best constant premium, use required_premium."
         )
     names = [field.name for field in dataclasses.fields(rule)]
     if not isinstance(bounds, Mapping) or not bounds or not set(bounds) <= set(names):

@@ -12,14 +12,12 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from jaxruin.core.arrays import brief, is_traced, nan_unless
 from jaxruin.core.parameters import EXTENDED_REAL, REAL, Condition, Parametrised, argument, parameter
+from jaxruin.solvers.elementary import expm1_ratio, log1p_ratio
 
 Rule = Callable[[jax.Array], Any]
-
-_FLOW_STEPS = 8
 
 
 class _Pieces(NamedTuple):
@@ -27,34 +25,27 @@ class _Pieces(NamedTuple):
 
     starts: jax.Array
     rates: jax.Array
-    slopes: jax.Array
+    slopes: jax.Array | None  # None if all are 0, which spares a simulation its logarithms
 
     def holding(self, x: jax.Array) -> "_Pieces":
         return self.numbered(_rank(self.starts[1:], x))
 
-    def numbered(self, index: jax.Array) -> "_Pieces":
-        return _Pieces(*jnp.unstack(jnp.stack(self, -1)[index], axis=-1))
+    def numbered(self, index: jax.Array | slice) -> "_Pieces":
+        return jax.tree.map(lambda part: part[index], self)
 
     def time_to(self, x: jax.Array) -> jax.Array:
         """How long the surplus takes from the start of each piece to `x`."""
         steady = (x - self.starts) / self.rates
-        return steady * _over_argument(jnp.log1p, self.slopes * steady, -1 / 2, 1 / 3)
+        return steady if self.slopes is None else steady * log1p_ratio(self.slopes * steady)
 
     def after(self, t: jax.Array) -> jax.Array:
         """Where the surplus is, a time `t` after the start of each piece."""
-        return self.starts + self.rates * t * _over_argument(jnp.expm1, self.slopes * t, 1 / 2, 1 / 6)
+        return self.starts + self.rates * (t if self.slopes is None else t * expm1_ratio(self.slopes * t))
 
 
 def _rank(edges: jax.Array, x: jax.Array) -> jax.Array:
     """How many of the rising `edges` are at most x."""
     return jnp.searchsorted(edges, x, side="right", method="compare_all" if edges.size <= 64 else "scan")
-
-
-def _over_argument(function: Rule, z: jax.Array, linear: float, quadratic: float) -> jax.Array:
-    """function(z)/z, which is 1 + linear · z + quadratic · z² near 0."""
-    small = jnp.abs(z) < jnp.finfo(z.dtype).eps ** (1 / 3)
-    safe = jnp.where(small, 1.0, z)
-    return jnp.where(small, 1 + z * (linear + quadratic * z), function(safe) / safe)
 
 
 class PiecewiseRule(Parametrised):
@@ -73,12 +64,9 @@ class PiecewiseRule(Parametrised):
     def _at(self, x: jax.Array) -> jax.Array:
         raise NotImplementedError
 
-    def _pieces(self) -> _Pieces:
-        raise NotImplementedError
-
     def _kinks(self) -> jax.Array:
         """The rising points, none below 0, where the rule or its slope jumps."""
-        return self._pieces().starts[1:]
+        return jnp.zeros(0)
 
     def _lowest(self) -> Any:
         """The least value on x ≥ 0, which is a NumPy number if the parameters are concrete."""
@@ -90,13 +78,7 @@ class PiecewiseRule(Parametrised):
 
     def _advance(self, x: jax.Array, t: jax.Array) -> jax.Array:
         """The exact flow of dx/dt = b(x), for a positive rule."""
-        pieces = self._pieces()
-        crossings = _Pieces(*(part[:-1] for part in pieces)).time_to(pieces.starts[1:])
-        clock = jnp.concatenate([jnp.zeros(1), jnp.cumsum(crossings)])
-        first = _rank(pieces.starts[1:], x)
-        end = clock[first] + pieces.numbered(first).time_to(x) + t
-        last = _rank(clock[1:], end)
-        return pieces.numbered(last).after(end - clock[last])
+        raise NotImplementedError
 
 
 class InterestPremium(PiecewiseRule):
@@ -113,8 +95,8 @@ class InterestPremium(PiecewiseRule):
     def _at(self, x: jax.Array) -> jax.Array:
         return self.base + self.force * x
 
-    def _pieces(self) -> _Pieces:
-        return _Pieces(jnp.zeros(1), jnp.reshape(self.base, 1), jnp.reshape(self.force, 1))
+    def _advance(self, x: jax.Array, t: jax.Array) -> jax.Array:
+        return _Pieces(x, self._at(x), self.force).after(t)
 
     def _lowest(self) -> Any:
         return self._numpy.where(self.force < 0, -np.inf, self.base)
@@ -142,6 +124,21 @@ class _TabulatedRule(PiecewiseRule):
                 f"and {self.rates.size} rates."
             )
 
+    def _pieces(self) -> _Pieces:
+        raise NotImplementedError
+
+    def _kinks(self) -> jax.Array:
+        return self._starts()[1:]
+
+    def _advance(self, x: jax.Array, t: jax.Array) -> jax.Array:
+        pieces = self._pieces()
+        crossings = pieces.numbered(slice(-1)).time_to(pieces.starts[1:])
+        clock = jnp.concatenate([jnp.zeros(1), jnp.cumsum(crossings)])
+        first = _rank(pieces.starts[1:], x)
+        end = clock[first] + pieces.numbered(first).time_to(x) + t
+        last = _rank(clock[1:], end)
+        return pieces.numbered(last).after(end - clock[last])
+
     def _starts(self) -> jax.Array:
         return jnp.concatenate([jnp.zeros(1), jnp.where(self.levels < 0, 0.0, self.levels)])
 
@@ -165,7 +162,7 @@ class StepPremium(_TabulatedRule):
 
     def _pieces(self) -> _Pieces:
         starts = self._starts()
-        return _Pieces(starts, self._at(starts), jnp.zeros_like(starts))
+        return _Pieces(starts, self._at(starts), None)
 
     def _lowest(self) -> Any:
         reached = self._numpy.append(self.levels > 0, True)
@@ -190,7 +187,7 @@ class InterpolatedPremium(_TabulatedRule):
 
     def _at(self, x: jax.Array) -> jax.Array:
         line = self._lines().holding(x)
-        return line.rates + line.slopes * jnp.where(jnp.isinf(x), 0.0, x - line.starts)
+        return line.rates + jnp.where(jnp.isinf(x), 0.0, x - line.starts) * line.slopes
 
     def _pieces(self) -> _Pieces:
         starts = self._starts()
@@ -225,22 +222,3 @@ def kinks(rule: Rule) -> jax.Array:
 def lowered(rule: Rule, amount: Any) -> Rule:
     """rule − amount. A built-in rule keeps its class."""
     return rule._less(amount) if isinstance(rule, PiecewiseRule) else _Lowered(rule, amount)
-
-
-def advance(rule: Rule, surplus: jax.Array, time: jax.Array) -> jax.Array:
-    """The surplus after `time` without a claim, under dx/dt = rule(x), from a surplus of at least 0.
-
-    Exact for the built-in rules. Any other takes a few classical Runge–Kutta steps.
-    """
-    surplus, time = jnp.broadcast_arrays(surplus, time)
-    if isinstance(rule, PiecewiseRule):
-        return rule._advance(surplus, time)
-    h = time / _FLOW_STEPS
-
-    def step(_: jax.Array, x: jax.Array) -> jax.Array:
-        first = rates_at(rule, x)
-        second = rates_at(rule, x + h / 2 * first)
-        third = rates_at(rule, x + h / 2 * second)
-        return x + h / 6 * (first + 2 * (second + third) + rates_at(rule, x + h * third))
-
-    return lax.fori_loop(0, _FLOW_STEPS, step, surplus)

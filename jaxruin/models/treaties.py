@@ -80,7 +80,8 @@ def reinsure(model: M, treaty: Treaty) -> M:
     """
     if not isinstance(model, PricedModel):
         raise TypeError(
-            f"model must be one in continuous time, such as CramerLundberg(claims, loading=0.2), not {brief(model)}."
+            "model must be one in continuous time, such as CramerLundberg(claims, loading=0.2), "
+            f"not {brief(model)}."
         )
     expect_type("treaty", treaty, Treaty, "QuotaShare(retention=0.8, loading=0.3)")
     price = (1 + treaty.loading) * model._claim_rate() * treaty._ceded(model.claims)

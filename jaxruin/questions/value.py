@@ -76,12 +76,12 @@ def _solve(model: CramerLundberg, u: jax.Array, discount: jax.Array, payoff: Rul
     rule = model.premium if model._has_rule else _Constant(model._premium_rate())
     breaks, stretch = kinks(rule), 1.0
     if payoff is not None and kinks(payoff).size:
-        # A level that the payoff shares with the premium needs an edge of its own, to have its own derivative.
-        stretch += float(jnp.finfo(u.dtype).eps) ** 0.65
+        # A level shared with the premium needs an edge of its own, to have a derivative of its own.
+        stretch += 256 * float(jnp.finfo(u.dtype).eps)
         breaks = jnp.append(breaks, kinks(payoff) * stretch)
     equation, stops, unit = problem(model, rule, breaks)
     source = Rescaled(rule if payoff is None else payoff, unit / stretch, model.rate)
-    equation = equation._replace(source=source, shift=jnp.where(valid.any(), discount / model.rate, jnp.nan))
+    equation = equation._replace(source=source, shift=jnp.where(discount > 0, discount, 1) / model.rate)
     points = jnp.where(valid & (u >= 0), u, 0).ravel() / unit
     value, error, ok, _ = (
         part.reshape(u.shape) for part in bounded_solution(equation, stops, points, Auto()._tolerance())

@@ -12,7 +12,7 @@ from jax.extend.core import jaxpr_as_fun
 
 from jaxruin.core.arrays import brief
 from jaxruin.core.results import ACCURACY_MARK
-from jaxruin.sweeps.fingerprints import Fingerprint, fingerprint
+from jaxruin.solvers.fingerprints import Fingerprint, fingerprint
 from jaxruin.sweeps.grid import Grid
 from jaxruin.sweeps.snapshots import snapshot
 

@@ -11,9 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxruin.core.arrays import nan_unless
 from jaxruin.laws.base import Law
 from jaxruin.methods.base import Estimate
-from jaxruin.methods.routes.classical import tolerance_floor
+from jaxruin.methods.first_passage.equation import tolerance_floor
 from jaxruin.models.base import Model
 from jaxruin.models.cramer_lundberg import CramerLundberg
 from jaxruin.models.rules import Rule, kinks, rates_at
@@ -52,12 +53,13 @@ def problem(model: CramerLundberg, rule: Rule, breaks: jax.Array) -> Problem:
     scale = jnp.where(jnp.isinf(model.claims.mean()), first, model._money_scale())
     # A power of 2, so that rescaling moves no point across a jump.
     unit = jnp.ldexp(0.5, jnp.frexp(lax.stop_gradient(jnp.where(scale > 0, scale, 1.0)))[1])
-    equation = Equation(_claim_table(model.claims, unit), Rescaled(rule, unit, model.rate * unit))
+    coefficient = Rescaled(rule, unit, nan_unless(model.valid(), model.rate * unit))  # NaN ends the march
+    equation = Equation(_claim_table(model.claims, unit), coefficient)
     return Problem(equation, _stops(breaks, model.claims.kinks()) / unit, unit)
 
 
 def _claim_table(claims: Law, unit: jax.Array) -> MomentTable:
-    """F̄ on cells that follow its kinks, its bulk, a power tail, and an exponential one until it underflows."""
+    """F̄ on cells that follow its kinks, its bulk, a power tail, and an exponential one to its underflow."""
     steps = np.arange(-40, np.log2(farthest()) + 2)
     geometric = unit * 1.01 * 2.0**steps  # clear of round numbers, where kinks tend to lie
     alive = lax.stop_gradient(claims.sf(geometric)) > 0
