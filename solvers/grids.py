@@ -11,6 +11,8 @@ COARSE = 1024
 """Points of the geometric grid from which refinement starts."""
 
 _ROUNDS = 6
+_BEND_WEIGHT = 1000.0
+"""A smooth function bends far less than it changes in a short cell, and a jump as much."""
 
 
 def refined_grid(
@@ -25,7 +27,7 @@ def refined_grid(
     The values have two columns: halfway from the point before, and at the point itself.
 
     The points hold `fixed` and a geometric series from `low`. The rest are added in rounds, to lessen the
-    sum of |Δ function| · Δx/x over the cells, so that they also close in on jumps that nobody declared.
+    sum of |Δ function| · Δx/x over the cells, and to close in on jumps that nobody declared.
     `function` is given all the points at once, in order, and must be finite.
     """
     spare = size - COARSE - fixed.size
@@ -37,7 +39,8 @@ def refined_grid(
         x = jnp.sort(state[0], stable=False)
         halfway = x - jnp.diff(x, prepend=0.0) / 2
         y = function(jnp.stack([halfway, x], axis=1).ravel()).reshape(size, 2)
-        need = jnp.sqrt(jnp.abs(jnp.diff(y[:, 1])) * (jnp.diff(x) / (x[1:] + low)))
+        change, bend = jnp.abs(jnp.diff(y[:, 1])), jnp.abs(y[:-1, 1] + y[1:, 1] - 2 * y[1:, 0])
+        need = jnp.sqrt((change + _BEND_WEIGHT * bend) * (jnp.diff(x) / (x[1:] + low)))
         total = jnp.cumsum(jnp.pad(need, (1, 0)))
         # The spare points wait at 0, which sorts first.
         return x.at[1 : fresh + 1].set(jnp.interp(shares * total[-1], total, x)), x, y

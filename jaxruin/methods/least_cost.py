@@ -76,11 +76,13 @@ def _mesh(cumulant: Cumulant, u: jax.Array) -> tuple[jax.Array, jax.Array, jax.A
         edges = with_ends(top, fixed, state[0])
         low, high = edges[:-1, None], edges[1:, None]
         nudge = 4 * jnp.finfo(float).eps
-        probes = jnp.clip(low + (high - low) * _LOBATTO_NODES, low * (1 + nudge), high * (1 - nudge))
+        probes = jnp.clip(
+            low + (high - low) * jnp.asarray(_LOBATTO_NODES), low * (1 + nudge), high * (1 - nudge)
+        )
         nodes, weights = gauss_panels(edges, _ORDER)
         values = like_tilt(jnp.concatenate([nodes, probes], axis=1))
         gauss = (weights * values[:, :_ORDER]).sum(axis=1)
-        errors = jnp.abs(gauss - jnp.diff(edges) * (values[:, _ORDER:] @ _LOBATTO_WEIGHTS))
+        errors = jnp.abs(gauss - jnp.diff(edges) * (values[:, _ORDER:] @ jnp.asarray(_LOBATTO_WEIGHTS)))
         worst = jnp.argmax(errors)
         error = errors.sum() / (jnp.abs(gauss).sum() + jnp.finfo(float).tiny)
         return state[0].at[index].set((edges[worst] + edges[worst + 1]) / 2), error

@@ -100,7 +100,7 @@ class Cumulant:
 
         def at(x: jax.Array) -> jax.Array:
             excess = x - self.outgo
-            idle = (x <= rounding) & (self.model._diffusion() == 0)
+            idle = (x <= 16 * eps * self.outgo) & (self.model._diffusion() == 0)
             near = jnp.abs(excess) <= jnp.sqrt(eps) * self.outgo
             capped = self.bounded & (excess >= steepest)
             wanted = jnp.where(idle | near | capped, usual, excess)

@@ -99,7 +99,7 @@ def simulate(
     points = min(max(2**22 // count, 2), 513) if points is None else as_count("points", points, least=2)
     if count * points > _MOST_VALUES:
         raise ValueError(
-            f"{count:,} paths of {points:,} points are {count * points:,} values, more than {_MOST_VALUES:,}. "
+            f"{count:,} paths of {points:,} points are more than {_MOST_VALUES:,} values. "
             "Ask for fewer, or pass methods.MonteCarlo to ruin_probability, which keeps no paths."
         )
     check_workload(model, horizon, count)

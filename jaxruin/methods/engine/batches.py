@@ -89,5 +89,5 @@ def weighted_mean(moments: jax.Array, samples: int) -> Estimate:
         value=jnp.where(empty, 0.0, jnp.where(jnp.isnan(total), jnp.nan, 1.0)),
         error=jnp.where(empty, proportion_error(jnp.zeros(()), samples), jnp.hypot(spread, _TABLE_ERROR)),
         ok=effective >= _FEWEST_EFFECTIVE,
-        log_scale=jnp.where(empty, 0.0, total - jnp.log(samples)),
+        log_scale=jnp.where(empty, 0.0, jnp.minimum(total - jnp.log(samples), 0.0)),
     )

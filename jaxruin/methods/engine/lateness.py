@@ -51,11 +51,15 @@ class Ageing(NamedTuple):
 
 
 class Book(NamedTuple):
-    """The latest claims of each lane, in a ring of `window` rows, and the total `owed` on them."""
+    """The latest claims of each lane, in a ring of `window` rows, and the total `owed` on them.
+
+    `entries` counts all the claims so far, and `oldest` is the time of the one that the next will replace.
+    """
 
     times: jax.Array
     amounts: jax.Array
     entries: jax.Array
+    oldest: jax.Array
     owed: jax.Array
     window: jax.Array
 
@@ -65,7 +69,7 @@ class Book(NamedTuple):
         open_claims = rate * payout.table.outlasted(NEGLIGIBLE_SHARE / 100)
         window = jnp.fmin(open_claims + 6 * jnp.sqrt(open_claims) + 8, BOOK_CAPACITY).astype(jnp.int32)
         blank = jnp.zeros((BOOK_CAPACITY, lanes))
-        return cls(blank, blank, jnp.zeros(lanes, jnp.int32), jnp.zeros(lanes), window)
+        return cls(blank, blank, jnp.zeros(lanes, jnp.int32), blank[0], blank[0], window)
 
     def owed_at(self, payout: Ageing, time: jax.Array) -> jax.Array:
         """What will be owed at `time`. Only the rows in use are read."""
@@ -84,14 +88,13 @@ class Book(NamedTuple):
 
         That is NaN where the new claim pushes out one that is still open.
         """
-        place = (self.entries % self.window, jnp.arange(time.size))
-        crowded = (self.entries >= self.window) & (payout.unpaid(time - self.times[place]) > NEGLIGIBLE_SHARE)
-        place = (jnp.where(arrived, place[0], BOOK_CAPACITY), place[1])
+        lanes, entries = jnp.arange(time.size), self.entries + arrived
+        rows = jnp.where(arrived, self.entries % self.window, BOOK_CAPACITY)
+        times = self.times.at[rows, lanes].set(time, mode="drop")
+        amounts = self.amounts.at[rows, lanes].set(amount, mode="drop")
         deferred = jnp.where(arrived, amount * payout.shares[0], 0.0)
-        book = self._replace(
-            times=self.times.at[place].set(time, mode="drop"),
-            amounts=self.amounts.at[place].set(amount, mode="drop"),
-            entries=self.entries + arrived,
-            owed=self.owed + deferred,
-        )
+        crowded = (self.entries >= self.window) & (payout.unpaid(time - self.oldest) > NEGLIGIBLE_SHARE)
+        # Read after the ring is written, or XLA would copy all of it at every step.
+        oldest = times[entries % self.window, lanes]
+        book = Book(times, amounts, entries, oldest, self.owed + deferred, self.window)
         return book, jnp.where(crowded, jnp.nan, amount - deferred)

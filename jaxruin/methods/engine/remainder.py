@@ -10,8 +10,8 @@ from jax import lax
 from jaxruin.methods.engine.dynamics import Dynamics
 from jaxruin.solvers.sampling import lookup
 
-_LEVELS = np.geomspace(1e-2, 1e18, 768)
-_TRIALS = np.geomspace(1e-10, 1e3, 256)
+_LEVELS, _SPACING = 768, 0.06
+"""The estimate is held at so many distances, so far apart in their logarithm."""
 
 
 def ruin_ahead(dynamics: Dynamics) -> Callable[[jax.Array], jax.Array]:
@@ -23,7 +23,8 @@ def ruin_ahead(dynamics: Dynamics) -> Callable[[jax.Array], jax.Array]:
     the way down and the premium is the least that the rule charges from there up.
     """
     claims, waits = dynamics.claims, dynamics.waits
-    distances, trials = dynamics.scale * _LEVELS, _TRIALS / dynamics.scale
+    distances = dynamics.scale * (1e-2 * np.exp(_SPACING * np.arange(_LEVELS)))
+    trials = np.geomspace(1e-10, 1e3, 256) / dynamics.scale
     income = lax.cummin(jnp.nan_to_num(dynamics.income(distances), nan=jnp.inf), reverse=True)
     bins, log_beyond = jnp.searchsorted(distances, claims.centres), claims.log_sf(distances)
 
@@ -36,7 +37,7 @@ def ruin_ahead(dynamics: Dynamics) -> Callable[[jax.Array], jax.Array]:
 
     r = trials[:, None]
     below_root = waits.growth(lax.map(mgf_excess, trials)) / r + dynamics.diffusion * r <= income
-    lundberg = jnp.exp(-jnp.where(below_root, r, 0.0).max(axis=0) * distances)
+    lundberg = jnp.exp(-jnp.where(lax.cummin(below_root.astype(int)) > 0, r, 0.0).max(axis=0) * distances)
 
     beyond = jnp.exp(log_beyond)
     outgo = waits.rate * (up_to_distances(jnp.exp(claims.log_masses()) * claims.centres) + beyond * distances)
@@ -46,7 +47,7 @@ def ruin_ahead(dynamics: Dynamics) -> Callable[[jax.Array], jax.Array]:
 
     def chance(surplus: jax.Array) -> jax.Array:
         first = distances[0] * (2 if dynamics.has_rule else 1)
-        place = jnp.log(jnp.fmax(surplus / first, 1.0)) / np.log(_LEVELS[1] / _LEVELS[0])
-        return lookup(chances, jnp.minimum(place, _LEVELS.size - 1).astype(jnp.int32))
+        place = jnp.log(jnp.fmax(surplus / first, 1.0)) / _SPACING
+        return lookup(chances, jnp.minimum(place, _LEVELS - 1).astype(jnp.int32))
 
     return chance

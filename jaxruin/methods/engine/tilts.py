@@ -17,8 +17,6 @@ from jaxruin.methods.engine.dynamics import Dynamics, Measure, Tilts
 from jaxruin.methods.engine.walk import Walk
 from jaxruin.solvers.sampling import LARGEST, lookup
 
-_TRIALS = np.geomspace(1e-7, 1e3, 256)
-_ENERGIES = np.geomspace(1e-2, 1e6, 96)
 _SPACING, _PLACES = 0.01, 2048
 """Under a rule, tilts are held at surpluses that are so far apart in log(1 + surplus/scale)."""
 
@@ -27,7 +25,7 @@ class _Cumulant:
     """Λ(γ), the growth rate of log E exp(γ · claims), at trial tilts that crowd towards the mgf's `limit`."""
 
     def __init__(self, dynamics: Dynamics, limit: jax.Array) -> None:
-        self.trials = 1 / (jnp.maximum(dynamics.scale, 1 / limit) / _TRIALS + 1 / limit)
+        self.trials = 1 / (jnp.maximum(dynamics.scale, 1 / limit) / np.geomspace(1e-7, 1e3, 256) + 1 / limit)
         excess = lax.map(lambda r: dynamics.claims.mgf_terms(r).sum(), self.trials)
         self.values = jnp.minimum(
             dynamics.waits.growth(excess) + dynamics.diffusion * self.trials**2, LARGEST
@@ -80,7 +78,7 @@ def _hurried(
         speed = paid * (cumulant.outgo(cumulant.tilt(needed, energy)) - needed)
         return -jnp.log(jnp.mean(fall / horizon / jnp.maximum(speed, 1 / LARGEST)))
 
-    energies = _ENERGIES / horizon
+    energies = np.geomspace(1e-2, 1e6, 96) / horizon
     hastes = lax.cummax(jnp.maximum(jax.vmap(log_haste)(energies), -100.0))
     energy = jnp.interp(0.0, hastes, energies)
     return jnp.where(hastes[0] < 0, cumulant.tilt(income / paid, energy), jnp.nan)
