@@ -15,6 +15,7 @@ from jax import lax
 from jax.scipy.linalg import solve_triangular
 
 from jaxruin.solvers.convolution import block_size, convolve, in_blocks, product, tile
+from jaxruin.solvers.elementary import float_limits
 
 _ROWS_AT_ONCE = 64
 
@@ -69,7 +70,7 @@ def compound_logarithmic(masses: jax.Array, ratio: jax.Array) -> jax.Array:
 def _sweep(
     diagonal: jax.Array, kernel: jax.Array, forcing: jax.Array, log_scale: jax.Array | None
 ) -> jax.Array:
-    """The solution of the recursion. With `log_scale`, it is rescaled as it grows, and times exp(log_scale)."""
+    """The solution. Given `log_scale`, it is scaled down as it grows, and returned times exp(log_scale)."""
     size, block = kernel.size, block_size(kernel.size)
     rows = -(-size // block)
     chunk = min(_ROWS_AT_ONCE, max(rows // 4, 1))
@@ -104,7 +105,7 @@ def _sweep(
     # Zeros that depend on the input, so that the carry varies over the same devices under shard_map.
     pending = in_blocks(forcing, block, rows + chunk) + jnp.zeros_like(lags)
     start = _State(pending, jnp.zeros_like(pending[0]), jnp.zeros_like(pending[0, 0]))
-    pivots = in_blocks(diagonal, block, rows, fill=1 / jnp.finfo(float).tiny)  # the padding stays small
+    pivots = in_blocks(diagonal, block, rows, fill=1 / float_limits().tiny)  # the padding stays small
     _, solution = lax.scan(advance, start, (np.arange(rows), pivots))
     return solution.ravel()[:size]
 

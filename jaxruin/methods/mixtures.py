@@ -100,7 +100,7 @@ class MixtureMethod(Method):
                 cumulative = jnp.cumsum(weights)
                 drawn = jnp.searchsorted(draws, cumulative / cumulative[-1])
                 variance = (weights * (tables[0] - sums[0]) ** 2).sum()
-                weights = jnp.diff(drawn, prepend=0) / draws.size
+                weights = jnp.diff(drawn, prepend=0).astype(float) / draws.size
                 error = jnp.sqrt(error**2 + variance / draws.size)
             return (_poisson_shift(weights, self.n * capital) * tables[0]).sum(), lax.stop_gradient(error)
 

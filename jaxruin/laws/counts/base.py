@@ -11,10 +11,10 @@ from jaxruin.core.arrays import nan_unless
 from jaxruin.core.compiling import compiled
 from jaxruin.core.parameters import EXTENDED_REAL, argument
 from jaxruin.laws.base import Law
-from jaxruin.solvers.elementary import expm1_remainder
-from jaxruin.solvers.inverse import frozen
+from jaxruin.solvers.elementary import expm1_remainder, float_limits
 from jaxruin.solvers.quadrature import Quadrature
 from jaxruin.solvers.summation import MOST_TERMS, PANEL, integer_panels, power_series
+from jaxruin.solvers.tangents import frozen
 
 _SCORES = np.array([-13.0, -8.0, -4.0, 0.0, 4.0, 8.0, 13.0, 20.0, 30.0, 45.0])
 _EXACT = PANEL * np.arange(1.0, 9.0) - 1  # cuts that keep the first 256 atoms, where masses change fastest
@@ -39,7 +39,7 @@ def series_pgf(law: Law, gap: jax.Array) -> jax.Array:
     lengths = jnp.asarray(np.ceil(np.geomspace(32, MOST_TERMS, 40)))
     fixed, radius = frozen((law, jnp.abs(1 - gap).max()))
     left_out = fixed.log_sf(lengths) + lengths * jnp.log(radius)
-    terms = jnp.where(left_out < jnp.log(jnp.finfo(float).eps), lengths, jnp.inf).min()
+    terms = jnp.where(left_out < jnp.log(float_limits().eps), lengths, jnp.inf).min()
     return 1 - gap * power_series(law.sf, 1 - gap, terms)
 
 
@@ -127,7 +127,7 @@ class CountLaw(Law):
         return jnp.where(inside, value, jnp.inf)
 
     def _quantile(self, p: jax.Array) -> jax.Array:
-        eps = jnp.finfo(float).eps
+        eps = float_limits().eps
         level = p - eps * p - eps**0.75 * jnp.minimum(p, 1 - p)  # so that the quantile of cdf(k) is k
         return self._at_hazard(jnp.where(p == 1, jnp.inf, -jnp.log1p(-level)))
 

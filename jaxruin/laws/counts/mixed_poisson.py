@@ -11,10 +11,10 @@ from jaxruin.laws.base import LANDMARK_HAZARDS, Law, expect_law
 from jaxruin.laws.counts.base import CountLaw
 from jaxruin.laws.counts.poisson import draw_poisson
 from jaxruin.solvers.counting import log_poisson
-from jaxruin.solvers.elementary import at_most, log_weighted_sum, safe_log
-from jaxruin.solvers.inverse import frozen
+from jaxruin.solvers.elementary import at_most, float_limits, log_weighted_sum, safe_log
 from jaxruin.solvers.loops import in_chunks
 from jaxruin.solvers.quadrature import gauss_panels
+from jaxruin.solvers.tangents import frozen
 
 # In the root of its mean, a Poisson mass is a bell of standard deviation 1/2.
 _ROOT_OFFSETS = np.array([-4.5, -2.25, 0.0, 2.25, 4.5, 7.0])
@@ -56,7 +56,7 @@ class MixedPoisson(CountLaw):
 
         Where k is so large that rounding blurs its bell, the integral has reached `limit(k)`.
         """
-        probes, far = jnp.asarray(_PROBES), jnp.finfo(float).eps ** (-2 / 3)
+        probes, far = jnp.asarray(_PROBES), float_limits().eps ** (-2 / 3)
         probed = frozen(self.mixing)._log_sf(probes) - probes
 
         def one(k: jax.Array) -> jax.Array:

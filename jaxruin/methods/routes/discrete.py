@@ -15,15 +15,15 @@ from jaxruin.methods.lattice import rounding_error
 from jaxruin.models.base import Model
 from jaxruin.models.discrete import DiscreteModel
 from jaxruin.solvers.elementary import safe_log
-from jaxruin.solvers.inverse import frozen
 from jaxruin.solvers.loops import repeat, with_enough
 from jaxruin.solvers.recursion import renewal
+from jaxruin.solvers.tangents import frozen
 
 _CAPITALS = (256, 4096, 65536)
 _STATES = (256, 2048, 16384)
 _ROOT_OF_PERIODS = 128
 _TRUSTED = 15 / 16  # the end of a table lacks the stop-loss beyond it, where that underflows
-_NEGLIGIBLE = 40.0  # e-folds
+_NEGLIGIBLE = 32.0  # e-folds
 
 
 def route(model: Model, u: jax.Array, horizon: jax.Array | None, rtol: float) -> Estimate | None:
@@ -128,4 +128,4 @@ def _within(
         lost = jnp.minimum(above + later, jnp.maximum(1 - value, 0)) * model._can_fall()
         return value, rounding_error(value, jnp.minimum(periods, steps) / 4) + noise + lost
 
-    return with_enough(solve, jnp.minimum(reach.max(), _NEGLIGIBLE / tilt), _STATES)
+    return with_enough(solve, jnp.minimum(reach, distance + _NEGLIGIBLE / tilt).max(), _STATES)

@@ -9,7 +9,7 @@ from jax import lax
 from jaxruin.laws.base import Law
 from jaxruin.questions.aggregate.discretization import discretize
 from jaxruin.questions.aggregate.transform import by_transform, pgf
-from jaxruin.solvers.inverse import frozen
+from jaxruin.solvers.tangents import frozen
 
 _TRIAL_POINTS = 4096
 _MOST_TRIALS = 40

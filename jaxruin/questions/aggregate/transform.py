@@ -9,7 +9,7 @@ from jax import lax
 
 from jaxruin.laws.base import Law
 from jaxruin.laws.counts.base import CountLaw, series_pgf
-from jaxruin.solvers.inverse import frozen
+from jaxruin.solvers.tangents import frozen
 
 _CHERNOFF_SLOPES = np.array([2.0, 5.0, 11.0, 22.0, 44.0])  # per length of the lattice
 _BINS = 256
