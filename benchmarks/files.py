@@ -8,6 +8,7 @@ import tempfile
 import time
 import warnings
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
@@ -57,6 +58,7 @@ def _synthetic(folder: Path, rows: int) -> Path:
 def _python(folder: Path, *arguments: str) -> tuple[float, str]:
     """The time and output of a fresh interpreter, with a compilation cache of this run's own."""
     environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(folder / "cache")}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     start = time.perf_counter()
     done = subprocess.run(
         [sys.executable, *arguments], check=True, capture_output=True, text=True, cwd=ROOT, env=environment
@@ -102,16 +104,25 @@ def _bootstrap(report: Report, sample: Path) -> None:
     if not has_package("aggregate"):
         report.absent("aggregate")
         return
-    seconds, curve = _aggregate(amounts, capitals)
-    report.row("aggregate, 1,000 times one call", 1000 * seconds, error=np.max(np.abs(curve / truth - 1)))
-    report.target("speed over aggregate", 1000 * seconds / ours.seconds, at_least=20)
+    fresh = timed(lambda: _aggregate(amounts).pollaczeck_khinchine(0.1)[0])
+    curve = np.interp(capitals, fresh.result.index, fresh.result.to_numpy())
+    report.row(
+        "aggregate, a new sample for each call", 1000 * fresh.seconds, error=np.max(np.abs(curve / truth - 1))
+    )
+    # A second call on one object reuses its tables, which a bootstrap cannot do.
+    peer = _aggregate(amounts)
+    report.row(
+        "aggregate, one sample for all calls", 1000 * timed(lambda: peer.pollaczeck_khinchine(0.1)).seconds
+    )
+    report.target("speed over aggregate, with new samples", 1000 * fresh.seconds / ours.seconds, at_least=20)
 
 
-def _aggregate(amounts: np.ndarray, capitals: np.ndarray) -> tuple[float, np.ndarray]:
-    """One call of aggregate's ruin function, with the claims already discretised."""
-    from aggregate import build
+def _aggregate(amounts: np.ndarray) -> Any:
+    """A sample in aggregate, on its usual 2^16 points."""
+    from aggregate import Aggregate
 
-    peer = build(f"agg Sample 1 claim dsev [{' '.join(map(str, amounts))}] poisson")
-    call = timed(lambda: peer.pollaczeck_khinchine(0.1))
-    curve = call.result[0]
-    return call.seconds, np.interp(capitals, curve.index, curve.to_numpy())
+    values, counts = np.unique(amounts, return_counts=True)
+    sample = {"sev_name": "dhistogram", "sev_xs": values, "sev_ps": counts / counts.sum()}
+    peer = Aggregate("Sample", exp_en=1, freq_name="poisson", **sample)
+    peer.update(log2=16, bs=1 / 64)
+    return peer

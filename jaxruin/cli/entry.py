@@ -42,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status: 1 for a fault in the input, 2 for one of usage."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     if argv is None:
-        # Tracing makes many objects that last to the end, and searching them for cycles takes a tenth of a run.
+        # Tracing makes many objects that last to the end. Searching them for cycles is wasted time.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):

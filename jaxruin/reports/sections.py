@@ -185,12 +185,12 @@ def assumptions(analysis: Analysis) -> list[str]:
         f"Their amounts are independent, and {law}.",
         "The premium comes in evenly. There are no expenses, interest, taxes, dividends or reinsurance.",
         "Amounts are in the money of the file, with no allowance for inflation or for development.",
-        "Claims that the file omits, such as those below a reporting threshold, are left out of the premium too.",
+        "Claims that the file omits, such as those below a threshold, are left out of the premium too.",
     ]
     if request.threshold:
         found.append(f"The fit allows for claims below {figure(request.threshold)} not being reported.")
     if request.limit:
-        found.append(f"No claim pays more than {figure(request.limit)}. Those that reach it are censored.")
+        found.append(f"Payments stop at {figure(request.limit)}, and the fit allows for that.")
     return found
 
 

@@ -105,7 +105,7 @@ def sample_paths(
         horizon: The length of the paths.
         key: The source of randomness.
         paths: How many to draw.
-        most_likely: Whether to draw the most likely path to ruin too. Heavy tails have none, and need False.
+        most_likely: Whether to draw the most likely path to ruin too, where there is one. A heavy tail has none.
         ax: The axes to draw on.
     """
     from jaxruin.questions.deviations import most_likely_path
@@ -117,8 +117,8 @@ def sample_paths(
     )
     try:
         likeliest = most_likely_path(model, u, horizon=horizon) if most_likely else None
-    except (TypeError, ValueError) as error:
-        raise type(error)(f"{error} To draw the paths alone, pass most_likely=False.") from None
+    except (TypeError, ValueError):  # `simulate` took the arguments, so it is the model that has no such path
+        likeliest = None
     ax = labelled_axes(ax, "Time", "Surplus")
     ended = np.append(0.0, drawn.times[:-1]) >= drawn.ruin_time[:, None]
     surplus = np.where(ended, np.nan, drawn.surplus)
