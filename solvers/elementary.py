@@ -26,7 +26,9 @@ def horner(coefficients: Sequence[float], z: jax.Array) -> jax.Array:
 
 def safe_log(x: jax.Array) -> jax.Array:
     """log x, and -inf with a zero derivative where x ≤ 0."""
-    return jnp.where(x <= 0, -jnp.inf, jnp.log(jnp.where(x <= 0, 1.0, x)))
+    positive = jnp.where(x <= 0, 1.0, x)
+    lift = lax.stop_gradient(1 / jnp.where(positive < 1e-15, positive, 1.0))  # or 1/x² overflows in a Hessian
+    return jnp.where(x <= 0, -jnp.inf, jnp.log(positive * lift) - lax.stop_gradient(jnp.log(lift)))
 
 
 def capped_exp(z: jax.Array) -> jax.Array:
@@ -42,6 +44,11 @@ def at_most(x: Any, bound: Any) -> jax.Array:
 def excess_over(x: Any, bound: Any) -> jax.Array:
     """(x − bound)+, which at a tie has the derivative of x − bound."""
     return jnp.where(x < bound, 0.0, x - bound)
+
+
+def shortfall(x: Any, bound: Any) -> jax.Array:
+    """(bound − x)+, which at a tie has no derivative."""
+    return jnp.where(x < bound, bound - x, 0.0)
 
 
 def log_weighted_sum(weights: jax.Array, logs: jax.Array) -> jax.Array:

@@ -20,8 +20,7 @@ from jaxruin.solvers.quadrature import gauss_legendre
 _NODES = 28
 _DEPTH = 38.0  # the integrand is cut off at exp(-_DEPTH)
 _SERIES_BELOW = 1.5
-_POWERS = np.arange(1.0, 22.0)
-_SIGNED_FACTORIALS = np.cumprod(-_POWERS)
+_TERMS = 21
 _STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
 
 
@@ -56,7 +55,8 @@ def log_gamma_tails(a: Any, x: jax.Array) -> tuple[jax.Array, jax.Array]:
 
     near = jnp.where(by_series & ~zero, x, 1.0)
     log_near = jnp.log(near)
-    terms = jnp.exp(log_near[..., None] * _POWERS) / (_SIGNED_FACTORIALS * (a[..., None] + _POWERS))
+    powers = np.arange(1.0, _TERMS + 1)
+    terms = jnp.exp(log_near[..., None] * powers) / (np.cumprod(-powers) * (a[..., None] + powers))
     series = a * log_near - lax.lgamma(a + 1) + jnp.log1p(a * terms.sum(-1))
 
     far = jnp.where(by_series, 2.0, x)

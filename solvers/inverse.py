@@ -33,7 +33,7 @@ def least_reaching(
     function theorem, and are zero at a jump.
     """
     fixed, fixed_levels = frozen((parameters, levels))
-    x, crossed = _search(lambda x: jnp.log(function(fixed, x) / fixed_levels), fixed_levels)
+    x, crossed = frozen(_search(lambda x: jnp.log(function(fixed, x) / fixed_levels), fixed_levels))
 
     def gap(y: jax.Array) -> jax.Array:
         return jnp.where(crossed, function(parameters, y) - levels, y - start)

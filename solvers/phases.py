@@ -13,11 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxruin.solvers.loops import repeat
+
 _TERMS = 21
-_DIGITS = 64
-_INVERSE_FACTORIALS = np.array([1 / math.factorial(k) for k in range(_TERMS + 1)])
-_EVENTS = _INVERSE_FACTORIALS[:-1] / math.e  # the Poisson law of the events in a step
-_MORE_EVENTS = np.cumsum(_INVERSE_FACTORIALS[:0:-1])[::-1] / math.e
+_DIGITS = 100
 _CEILING = 1e15  # for the rows of phases that are never visited
 
 
@@ -70,24 +69,23 @@ def phase_chances(
     jump = identity + generator / rate
     first = identity + 0 * lax.stop_gradient(jump)  # varies over the devices of a shard_map as `jump` does
     powers = lax.scan(lambda power, _: (_times(power, jump), power), first, length=_TERMS)[1]
-    step = (_EVENTS[:, None, None] * powers).sum(0)
-    absorbed = _times((_MORE_EVENTS[:, None, None] * powers).sum(0), exits / rate)
+    events = np.array([1 / (math.e * math.factorial(k)) for k in range(_TERMS + 1)])  # Poisson, in one step
+    step = (events[:-1, None, None] * powers).sum(0)
+    absorbed = _times((np.cumsum(events[:0:-1])[::-1, None, None] * powers).sum(0), exits / rate)
 
     # Past the last digit, the logarithm is linear in u to within rounding.
     times = rate * jnp.ravel(u)
     stretch = lax.stop_gradient(jnp.maximum(times / 2.0 ** (_DIGITS - 1), 1.0))
     steps = lax.stop_gradient(jnp.floor(times / stretch))
     part = jnp.where(stretch > 1, times - lax.stop_gradient(times), times - steps)
-    poisson = jnp.stack([part**k for k in range(_TERMS)], -1) * _INVERSE_FACTORIALS[:-1]
-    chances = _times(poisson, _times(initial, powers)) * jnp.exp(-part)[:, None]
-
-    def digit(state: _Squaring, _: None) -> tuple[_Squaring, None]:
-        return lax.cond((state.steps > 0).any(), _take_digit, lambda state: state, state), None
+    poisson = jnp.stack([part**k for k in range(_TERMS)], -1) * events[:-1]
+    chances = _times(poisson, _times(initial, powers)) * jnp.exp(1 - part)[:, None]
 
     zero = 0 * lax.stop_gradient(chances.sum(-1))
     none = 0 * lax.stop_gradient(rate * initial.sum() + exits.sum())
     start = _Squaring(step + none, none, absorbed + none, initial + none > 0, chances, zero, steps + zero)
-    end = lax.scan(digit, start, length=_DIGITS)[0]
+    digits = jnp.frexp(steps.max(initial=0.0))[1]
+    end = repeat(lambda _, state: _take_digit(state), start, digits, width=math.isqrt(_DIGITS))
     return end.chances.reshape(*jnp.shape(u), initial.size), (end.log_scale * stretch).reshape(jnp.shape(u))
 
 

@@ -177,11 +177,11 @@ class Law(Parametrised):
 
     def _landmarks(self) -> jax.Array:
         """Panel edges that resolve the density: the kinks, and quantiles near `LANDMARK_LOGITS`."""
-        return jnp.concatenate([self.kinks(), frozen(self)._at_hazard(jnp.asarray(LANDMARK_HAZARDS))])
+        return jnp.concatenate([self.kinks(), frozen(self._at_hazard(jnp.asarray(LANDMARK_HAZARDS)))])
 
     def _tail_landmarks(self) -> jax.Array:
         """More panel edges, which resolve sf from the last landmark until it underflows."""
-        return frozen(self)._at_hazard(jnp.arange(LANDMARK_HAZARDS[-1], integrals.deepest_hazard(), 16.0))
+        return frozen(self._at_hazard(jnp.arange(LANDMARK_HAZARDS[-1], integrals.deepest_hazard(), 16.0)))
 
     def _log_sf(self, x: jax.Array) -> jax.Array:
         return safe_log(self._sf(x))

@@ -9,7 +9,7 @@ from jaxruin.core.parameters import POSITIVE, Condition, Range, parameter
 from jaxruin.laws import integrals
 from jaxruin.laws.base import LANDMARK_HAZARDS, Law
 from jaxruin.laws.loggamma import log_above_one
-from jaxruin.solvers.elementary import at_most, safe_log
+from jaxruin.solvers.elementary import safe_log, shortfall
 from jaxruin.solvers.quadrature import Quadrature
 from jaxruin.solvers.tangents import frozen
 
@@ -43,7 +43,7 @@ class _Benktander(Law):
         return 1 + jnp.reciprocal(self.a)
 
     def _stop_loss(self, x: jax.Array) -> jax.Array:
-        return jnp.exp(-self._decay(log_above_one(x))) / self.a + (1 - at_most(x, 1.0))
+        return jnp.exp(-self._decay(log_above_one(x))) / self.a + shortfall(x, 1.0)
 
     def _sample_equilibrium(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
         hazard = jax.random.exponential(key, shape)

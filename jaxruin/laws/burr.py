@@ -15,7 +15,7 @@ from jaxruin.laws.gamma import log_pdf_at_zero
 from jaxruin.laws.pareto import margin_over
 from jaxruin.solvers.gamma import sample_gamma
 
-_AROUND_THE_BEND = np.array([-4.0, 0.0, 4.0, 12.0])
+_AROUND_THE_BEND = (-4.0, 0.0, 4.0, 12.0)
 
 
 class Burr(Law):
@@ -57,7 +57,7 @@ class Burr(Law):
         )
 
     def _landmarks(self) -> jax.Array:
-        bend = lax.stop_gradient(self.scale * jnp.exp(_AROUND_THE_BEND / self.shape2))
+        bend = lax.stop_gradient(self.scale * jnp.exp(np.array(_AROUND_THE_BEND) / self.shape2))
         return jnp.concatenate([super()._landmarks(), bend])
 
     def _moment(self, k: Any) -> jax.Array:

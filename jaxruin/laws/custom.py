@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 
 from jaxruin.core.arrays import is_traced, nan_unless
 from jaxruin.core.compiling import compiled
@@ -32,7 +31,6 @@ def _guarded(law: Law, formula: Formula, x: jax.Array) -> jax.Array:
 
     Where the formula is flat or overflows, that point alone is cut off from the derivatives of the law.
     """
-    fixed = frozen(law)
     next_to_zero = float(float_limits().tiny) ** 0.25
 
     def number(law: Law, x: jax.Array) -> jax.Array:
@@ -40,7 +38,7 @@ def _guarded(law: Law, formula: Formula, x: jax.Array) -> jax.Array:
 
     def one(x: jax.Array) -> jax.Array:
         y = jnp.where(x > 0, x, x + next_to_zero)
-        plain, slope = jax.jvp(lambda y: number(fixed, y), (frozen(y),), (frozen(y),))
+        plain, slope = frozen(jax.jvp(lambda y: number(law, y), (y,), (y,)))
         live = jnp.isfinite(slope) & (plain > 0) & ((plain < 1) | (plain < 1 + 1e-6) & (slope < 0))
         inputs = jax.tree.map(lambda a: jnp.where(live, a, frozen(a)) if is_traced(a) else a, (law, y))
         value = number(*inputs)
@@ -49,7 +47,7 @@ def _guarded(law: Law, formula: Formula, x: jax.Array) -> jax.Array:
             live, value - frozen(value), 0.0
         )
 
-    at_zero = frozen(number(fixed, jnp.zeros(())))
+    at_zero = frozen(number(law, jnp.zeros(())))
     return _pointwise(one, x)
 
 
@@ -63,7 +61,7 @@ def _public_sf(law: Law, formula: Formula, x: jax.Array) -> jax.Array:
 @compiled
 def _falls(law: Law, formula: Formula) -> jax.Array:
     """Whether a formula looks like a survival function, until it has died away."""
-    values = frozen(jnp.minimum(_pointwise(lambda x: formula(frozen(law), x), integrals.amounts()), 1.0))
+    values = frozen(jnp.minimum(_pointwise(lambda x: formula(law, x), integrals.amounts()), 1.0))
     alive = jnp.cumsum(values < 1e-12) == 0
     steady = values[1:] <= values[:-1] + 100 * float_limits().eps
     return (values[0] > 0) & jnp.where(alive[:-1], steady, True).all() & ~(values[-1] > 0.9 * values[0])
@@ -96,8 +94,8 @@ class _FromSurvival(Law):
 
     def _log_pdf(self, x: jax.Array) -> jax.Array:
         x = jnp.asarray(x, float)
-        unit = lax.stop_gradient(jnp.where(x > 0, x, 1.0))  # a density may underflow before sf does
-        return safe_log(-jax.jvp(self._sf, (x,), (unit,))[1]) - jnp.log(unit)
+        unit = frozen(jnp.where(x > 0, x, 1.0))  # a density may underflow before sf does
+        return safe_log(-jax.jvp(self._sf, (x,), (unit,))[1]) - frozen(jnp.log(unit))
 
     def _landmarks(self) -> jax.Array:
         return surveying.landmarks(self, self._declared_kinks())[0]
@@ -123,7 +121,7 @@ class _FromSurvival(Law):
         return integrals.survival_integral(self, x, end)
 
     def _mgf_limit(self) -> jax.Array:
-        return surveying.decay_rate(frozen(self))
+        return frozen(surveying.decay_rate(frozen(self)))
 
     def _mgf(self, r: jax.Array) -> jax.Array:
         if not _overrides(self, "mgf"):

@@ -52,7 +52,9 @@ class Gamma(Law):
 
     def _landmarks(self) -> jax.Array:
         """The root of a gamma variable of rate 1 is nearly normal, with deviation 1/2."""
-        return lax.stop_gradient(jnp.maximum(jnp.sqrt(self.shape) + _SCORES / 2, 0.0) ** 2 / self.rate)
+        return lax.stop_gradient(
+            jnp.maximum(jnp.sqrt(self.shape) + jnp.asarray(_SCORES) / 2, 0.0) ** 2 / self.rate
+        )
 
     def _mean(self) -> jax.Array:
         return jnp.divide(self.shape, self.rate)

@@ -57,11 +57,13 @@ class GeneralizedPareto(Law):
 
     def _landmarks(self) -> jax.Array:
         """Panels that shrink towards the end and move with it, since the density is a power there."""
-        quantiles = frozen(self)._at_hazard(jnp.asarray(LANDMARK_HAZARDS))
+        quantiles = frozen(self._at_hazard(jnp.asarray(LANDMARK_HAZARDS)))
         end = self._finite_end()
         moving = jnp.where(self.shape < -0.05, end / frozen(end), 1.0)
         bounded = jnp.where(quantiles < jnp.inf, quantiles, 0.0)
-        return jnp.concatenate([jnp.append(bounded, frozen(end) * _TOWARDS_THE_END) * moving, self.kinks()])
+        return jnp.concatenate(
+            [jnp.append(bounded, frozen(end) * jnp.asarray(_TOWARDS_THE_END)) * moving, self.kinks()]
+        )
 
     def _quadrature(self, edges: jax.Array) -> Quadrature:
         steep, end = self.shape < -0.5, self._finite_end()

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from jaxruin.laws.base import Law
 
 _RATIO = 4.0
+_UNROUND = 1.0371  # keeps edges off round numbers, where they would tie with a kink and hold it still
 _PANELS = 100
 _NEGLIGIBLE = 50.0  # an integrand is cut off at exp(-_NEGLIGIBLE) of its peak
 
@@ -46,8 +47,8 @@ def regraded(edges: jax.Array, scale: jax.Array) -> jax.Array:
 
 
 def amounts() -> jax.Array:
-    """Powers of 4 that span every unit of money and the reach of any tail."""
-    return jnp.asarray(_RATIO ** np.arange(-40, 101 if float_limits().bits == 64 else 51))
+    """Amounts in a ratio of 4 that span every unit of money and the reach of any tail."""
+    return jnp.asarray(_UNROUND * _RATIO ** np.arange(-40, 101 if float_limits().bits == 64 else 51))
 
 
 def deepest_hazard() -> float:
@@ -136,7 +137,7 @@ def _tilted_edges(law: "Law", r: jax.Array) -> jax.Array:
     noted = (heights(fine) >= least) | ((coarse >= least) & (amounts() >= rough)).any(1, keepdims=True)
     end = _after_last(fine, noted.all(0))
     graded = graded_edges(1e-9 * jnp.minimum(extent(law)[0], end), end / 40, 32)
-    return jnp.concatenate([graded, end * np.arange(2, 41) / 40])
+    return frozen(jnp.concatenate([graded, end * np.arange(2, 41) / 40]))
 
 
 def _weighted_exp(rule: Quadrature, r: jax.Array) -> tuple[jax.Array, jax.Array]:

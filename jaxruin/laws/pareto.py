@@ -10,7 +10,7 @@ from jaxruin.core.parameters import POSITIVE, parameter
 from jaxruin.laws import integrals
 from jaxruin.laws.base import Law
 from jaxruin.laws.equilibrium import share_of
-from jaxruin.solvers.elementary import at_most, excess_over, expm1_ratio
+from jaxruin.solvers.elementary import at_most, excess_over, expm1_ratio, shortfall
 from jaxruin.solvers.quadrature import Quadrature
 
 
@@ -106,13 +106,11 @@ class Pareto(Law):
         return jnp.where(finite, self.minimum**k * self.shape / margin, jnp.inf)
 
     def _stop_loss(self, x: jax.Array) -> jax.Array:
-        return self._overshoot._stop_loss(excess_over(x, self.minimum)) + (
-            self.minimum - at_most(x, self.minimum)
-        )
+        return self._overshoot._stop_loss(excess_over(x, self.minimum)) + shortfall(x, self.minimum)
 
     def _layer(self, x: jax.Array, end: jax.Array) -> jax.Array:
         above = self._overshoot._layer(excess_over(x, self.minimum), excess_over(end, self.minimum))
-        return above + (at_most(end, self.minimum) - at_most(x, self.minimum))
+        return above + shortfall(x, at_most(end, self.minimum))
 
     def _quadrature(self, edges: jax.Array) -> Quadrature:
         return integrals.density_rule(self, edges, low=self.minimum)

@@ -103,7 +103,7 @@ class Spliced(Law):
         """The integral of sf over the part of [x, end] below the threshold."""
         x, end = at_most(x, self.threshold), at_most(end, self.threshold)
         floor = self.tail_weight - self._body_factor() * self.body._sf(self.threshold)
-        return self._body_factor() * self.body._layer(x, end) + floor * (end - x)
+        return jnp.where(x < end, self._body_factor() * self.body._layer(x, end) + floor * (end - x), 0.0)
 
     def _layer(self, x: jax.Array, end: jax.Array) -> jax.Array:
         return self._body_layer(x, end) + self.tail_weight * self.tail._layer(

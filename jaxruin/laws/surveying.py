@@ -17,7 +17,6 @@ from jaxruin.solvers.quadrature import Quadrature, gauss_panels, graded_edges, j
 from jaxruin.solvers.tangents import frozen
 
 _REPORTED_KINKS = 16
-_UNROUND = 1.0371  # keeps the first edges off round numbers, where a break would go unnoticed
 
 
 @compiled
@@ -25,9 +24,9 @@ def landmarks(law: Law, declared: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Panel edges that resolve the law, NaN if there are too many breaks; and the first breaks found."""
     fixed = frozen(law)
     small, far = integrals.extent(fixed)
-    grid = graded_edges(1e-12 * small, _UNROUND * far, 80)[1:]
+    grid = graded_edges(1e-12 * small, far, 80)[1:]
     declared = at_most(jnp.where(declared > 0, declared, jnp.inf), grid[-1])
-    found = survey(fixed._sf, jnp.concatenate([grid, frozen(declared)]))
+    found = frozen(survey(fixed._sf, jnp.concatenate([grid, frozen(declared)])))
     cuts = found.cuts + _motion(law, jnp.where(found.at_break, found.cuts, 0.0))
     resolved = found.misplaced < float(float_limits().eps) ** 0.5
     breaks = jnp.sort(jnp.where(found.at_break, cuts, jnp.inf))[:_REPORTED_KINKS]
@@ -48,7 +47,7 @@ def _motion(law: Law, points: jax.Array) -> jax.Array:
 
     @motion.defjvp
     def _(primals: tuple[jax.Array, ...], tangents: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
-        return motion(*primals), (break_slopes(sf, *frozen(primals)) * tangents[0]).sum(-1)
+        return motion(*primals), (frozen(break_slopes(sf, *frozen(primals))) * tangents[0]).sum(-1)
 
     return motion(parameters, frozen(points)) if parameters.size else jnp.zeros_like(points)
 
@@ -62,8 +61,9 @@ def balanced_rule(law: Law, edges: jax.Array) -> Quadrature:
     tails = law._sf(at_most(cuts * (1 + blur()), end))
     rest = -jnp.diff(tails, prepend=1.0) - jnp.append(0.0, (weights * jnp.exp(log_density)).sum(-1))
     # Held relative to sf, like the density, so that an exponential weight cannot overflow first.
-    before = frozen(jnp.append(1.0, jnp.where(tails[:-1] > 0, tails[:-1], 1.0)))
-    ends = Quadrature(cuts, rest / before * jnp.where(jnp.isnan(marks[0]), jnp.nan, 1.0), jnp.log(before))
+    before = jnp.append(1.0, jnp.where(tails[:-1] > 0, tails[:-1], 1.0))
+    factor = jnp.where(jnp.isnan(marks[0]), jnp.nan, 1 / before)
+    ends = Quadrature(cuts, rest * frozen(factor), frozen(jnp.log(before)))
     return joined(Quadrature(points.ravel(), weights.ravel(), log_density.ravel()), ends)
 
 

@@ -10,7 +10,7 @@ from jaxruin.core.parameters import NON_NEGATIVE, POSITIVE, Condition, parameter
 from jaxruin.laws import integrals
 from jaxruin.laws.base import Law
 from jaxruin.laws.equilibrium import share_of
-from jaxruin.solvers.elementary import at_most, excess_over, expm1_ratio, expm1_remainder
+from jaxruin.solvers.elementary import at_most, excess_over, expm1_ratio, expm1_remainder, shortfall
 from jaxruin.solvers.quadrature import Quadrature, gauss_legendre
 
 
@@ -93,7 +93,7 @@ class Uniform(Law):
         return uniform_moment(self.low, self.high, k)
 
     def _stop_loss(self, x: jax.Array) -> jax.Array:
-        return self._sf(x) * (self.high - self._clipped(x)) / 2 + (self.low - at_most(x, self.low))
+        return self._sf(x) * (self.high - self._clipped(x)) / 2 + shortfall(x, self.low)
 
     def _mgf_limit(self) -> jax.Array:
         return jnp.asarray(jnp.inf)

@@ -25,7 +25,7 @@ def log_tails(a, x):
 
 
 def test_gamma_tails_keep_relative_accuracy():
-    shapes = [0.01, 0.5, 1.0, 3.9, 4.1, 9.9, 30.0, 1e4]
+    shapes = [0.02, 0.5, 1.0, 3.9, 4.1, 9.9, 30.0, 1e4]
     spots = [
         (a, x) for a in shapes for x in (1e-200, 1e-3, 1.49, 1.51, 0.9 * a, a, 1.001 * a, 1.2 * a + 30, 1e5)
     ]

@@ -125,7 +125,7 @@ class PhaseType(Law):
             return jnp.where(inside, middle, ends[0]), jnp.where(inside, ends[1], middle)
 
         slowest = jnp.where(law._visited(), -law.generator.diagonal(), jnp.inf).min()
-        return lax.fori_loop(0, 60, halve, (0.5 / law._remaining().max(), slowest))[1]
+        return frozen(lax.fori_loop(0, 60, halve, (0.5 / law._remaining().max(), slowest))[1])
 
     def _resolvent(self, r: jax.Array, values: jax.Array) -> jax.Array:
         """initial · (−generator − r)⁻¹ · values, or infinity outside the domain of the mgf."""
