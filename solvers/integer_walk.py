@@ -1,7 +1,7 @@
 """The tail of the maximum M of a random walk on the integers, by a Wiener–Hopf factorisation on the circle.
 
 With φ the generating function of a step, log E z^M is, up to a constant, the part of −log(1 − φ(z)) with
-positive powers of z. The circle is sampled halfway between the roots of unity, which avoids the zero at z = 1.
+positive powers of z. The circle is sampled between the roots of unity, which avoids the zero at z = 1.
 """
 
 import jax

@@ -4,11 +4,12 @@ Let κ be its Laplace exponent and Φ the inverse of κ. The chance of surviving
 (1/s − 1/Φ(q))/(q − κ(s)) in the starting level and the horizon. Substituting q = κ(z) in the inversion over q
 removes Φ, so that no complex root is needed, and leaves two integrals along vertical lines:
 
-    ψ(u, T) = ∫ dz/2πi · exp(Tκ(z)) κ′(z)/z · [b(z)/κ(z) − ∫ ds/2πi · exp(su)/s · (b(z) − b(s))/(κ(z) − κ(s))].
+    ψ(u, T) = ∫ dz/2πi · exp(Tκ(z)) κ′(z)/z · [Q(z, 0) − ∫ ds/2πi · exp(su)/s · Q(z, s)],
+    Q(z, s) = (b(z) − b(s))/(κ(z) − κ(s)).
 
-Here b(s) = s, less κ(s)/drift if there is no Brownian part, so that the first term is ψ(0, T). To the right of
-Φ(0), κ(z) = κ(s) only at z = s, so the lines need only keep apart. Both integrals become Fourier series, which
-a low-pass filter sums. The error is read from how the sum changes as the filter narrows.
+Here b(s) = s, less κ(s)/drift if there is no Brownian part, so that the first term is ψ(0, T). For z to the
+right of Φ(0), κ(z) = κ(s) only at z = s, so the lines need only keep apart. Both integrals become Fourier
+series, which a low-pass filter sums. The error is read from how the sum changes as the filter narrows.
 """
 
 from typing import NamedTuple
@@ -26,11 +27,10 @@ COLUMNS = 512
 _ROWS = 160  # terms in z to a tile, each with its conjugate
 _SHARPNESS = 5.4
 _NARROWING = 0.75
-_WIDTHS = _NARROWING ** np.arange(3.0)[:, None]
 
 
 class Line(NamedTuple):
-    """κ, κ′ and b at `points`, which rise from the real axis in steps of 2πi/period."""
+    """κ, κ′ and b, in that order, at `points` that rise from the real axis in steps of 2πi/period."""
 
     points: jax.Array
     exponent: jax.Array
@@ -61,7 +61,8 @@ def first_passage(space: Line, time: Line, horizon: jax.Array, u: jax.Array, bac
     size = space.points.size
     tiles = 3 * (size // COLUMNS) - 2
     z, exponent, slope, start = (part[: tiles * _ROWS] for part in time[:-1])
-    weights = jnp.exp(horizon * exponent) * slope / (z * time.period) * _halved_first(z.size)
+    weights = jnp.exp(horizon * exponent) * slope / (z * time.period)
+    weights = weights.at[0].multiply(0.5)  # it is its own conjugate
     rows, columns, reach = _share(tiles, *lax.stop_gradient((space, time, weights)))
 
     # Three filters, each for ψ and for ∂ψ/∂T.
@@ -95,8 +96,8 @@ def first_passage(space: Line, time: Line, horizon: jax.Array, u: jax.Array, bac
     )
     value, unresolved = _extrapolated(values, changes)
 
-    magnitude = 2 * jnp.abs(weights[0] * start / exponent).sum()
-    rounding = jnp.finfo(u.dtype).eps * magnitude * (8 + growth)
+    magnitude = 2 * jnp.linalg.norm(weights[0] * start / exponent)
+    rounding = jnp.finfo(u.dtype).eps * magnitude * (32 + growth)
     density = (at_zero[1, 0] + probes[6]) / horizon
     wavelength = 4 * jnp.maximum(space.period / (columns * COLUMNS), time.period / jnp.minimum(reach, z.size))
     return Passage(value, *lax.stop_gradient((unresolved, rounding, density, wavelength)))
@@ -105,7 +106,7 @@ def first_passage(space: Line, time: Line, horizon: jax.Array, u: jax.Array, bac
 def _extrapolated(values: jax.Array, changes: jax.Array) -> tuple[jax.Array, jax.Array]:
     """The widest filter's value, or its extrapolation to an infinite width where that errs less.
 
-    Exactly on a kink, where round numbers often put a point, the error is inversely proportional to the width.
+    Exactly on a kink, where round numbers often put a point, the error goes as the inverse of the width.
     """
     gain = _NARROWING / (1 - _NARROWING)
     plain = gain * jnp.linalg.norm(changes[:, 0], axis=0)
@@ -121,7 +122,7 @@ def _share(tiles: int, space: Line, time: Line, weights: jax.Array) -> tuple[jax
     aspect = stretch * time.period / space.period * (COLUMNS / _ROWS)
     most = space.points.size // COLUMNS
     columns = jnp.clip(jnp.round(jnp.sqrt(tiles / aspect)), 1, most).astype(int)
-    rows = tiles // jnp.maximum(columns, 1)
+    rows = tiles // jnp.maximum(columns, 1)  # a line of NaN must still give sound indices
 
     # After many claims the terms in z die out by themselves, and need no filter.
     magnitudes = jnp.abs(weights)
@@ -132,13 +133,10 @@ def _share(tiles: int, space: Line, time: Line, weights: jax.Array) -> tuple[jax
     return rows, jnp.minimum(tiles // rows, most), jnp.where(dying, jnp.inf, rows * _ROWS)
 
 
-def _halved_first(count: int) -> jax.Array:
-    return jnp.where(jnp.arange(count) == 0, 0.5, 1.0)
-
-
 def _low_pass(count: int, reach: jax.Array) -> jax.Array:
     """Three filters, which fall from 1 to 0 by the term `reach` and by shares of it."""
-    return lax.erfc(_SHARPNESS * (2 * jnp.arange(count) / (reach * _WIDTHS) - 1)) / 2
+    ends = reach * _NARROWING ** np.arange(3)[:, None]
+    return lax.erfc(_SHARPNESS * (2 * jnp.arange(count) / ends - 1)) / 2
 
 
 def _divided_differences(
@@ -148,7 +146,7 @@ def _divided_differences(
     rows: jax.Array,
     columns: jax.Array,
 ) -> jax.Array:
-    """Σ weights · (b(z) − b(s))/(κ(z) − κ(s)) over z and its conjugates, on the first rows × columns tiles."""
+    """Σ weights · (b(z) − b(s))/(κ(z) − κ(s)) over z and its conjugates, on rows × columns tiles."""
 
     def tiled(part: jax.Array) -> jax.Array:
         part = jnp.moveaxis(part.reshape(*part.shape[:-1], -1, _ROWS), -2, 0)

@@ -10,8 +10,8 @@ _CANDIDATES = 12
 def spans(points: jax.Array, masses: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Falling candidates d for the span, and for each the misfit Σ masses · (1 − cos(2π · points/d)).
 
-    Euclid's algorithm: the next candidate is the remainder left by the point that fits worst. A candidate that
-    most of the measure's mean does not fit has an infinite misfit.
+    Euclid's algorithm: the next candidate is the remainder left by the point that fits worst. The misfit is
+    infinite for a candidate that a large share of the measure's mean does not fit.
     """
     sizes = masses * points
 

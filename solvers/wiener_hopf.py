@@ -2,13 +2,14 @@
 
 A step is a rise less an independent fall, with transform φ. Spitzer's identity gives log E exp(−wM), up to a
 constant, as the part of −log(1 − φ(w)) that is analytic for Re w > 0. So there are three integrals along the
-imaginary axis: the Fourier transforms of the two laws, a Hilbert transform, and the inversion. In the logarithms
-of amounts and frequencies each is a convolution, so one grid spans thirty decades, heavy tails and all.
+imaginary axis: the Fourier transforms of the two laws, a Hilbert transform, and the inversion. Each is a
+convolution in the logarithms of amounts and frequencies, so one grid spans thirty decades.
 
 The Fourier kernel exp(−it) is faded out where the grid can no longer follow it. That blurs each amount by a
 small share of itself, and the error is read from a second solution with more blur.
 """
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -16,12 +17,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxruin.solvers.elementary import float_limits
 from jaxruin.solvers.quadrature import graded_edges
 from jaxruin.solvers.spreading import OFFSETS, WIDTH, interpolate, spread
 
-_FADE = np.array([0.6, 0.42])  # radians a step at which the kernel is half gone, in the two solutions
-_NUDGES = np.array([1.0, 4.0])
-_SIDES = np.array([[0.0], [-2.0], [2.0]])
+_FADE = (0.6, 0.42)  # radians a step at which the kernel is half gone, in the two solutions
+_NUDGES = (1.0, 4.0)
+_SIDES = (0.0, -2.0, 2.0)  # steps
 _CELLS_IN_PANEL = 32
 
 Masses = tuple[jax.Array, jax.Array]
@@ -37,7 +39,7 @@ class LogGrid(NamedTuple):
     @property
     def nudge(self) -> float:
         """How far the solution is moved away from 0, which has no logarithm."""
-        return float(jnp.finfo(self.cap.dtype).eps) ** 0.5
+        return 8 * float(float_limits().eps) ** 0.5
 
     @property
     def low(self) -> float:
@@ -46,14 +48,14 @@ class LogGrid(NamedTuple):
     @property
     def step(self) -> jax.Array:
         """The grid runs far past the cap, to frequencies at which the transforms have settled."""
-        return (jnp.log(self.cap) - np.log(self.low * self.nudge)) / self.size
+        return (jnp.log(self.cap) - math.log(self.low * float(float_limits().eps) ** 0.6)) / self.size
 
     def edges(self) -> jax.Array:
         """Panels up to the cap on which Gauss rules resolve the kernel."""
         return graded_edges(jnp.asarray(self.low), self.cap, self.size // _CELLS_IN_PANEL)
 
     def positions(self, x: jax.Array) -> jax.Array:
-        return (jnp.log(x) - np.log(self.low)) / self.step
+        return (jnp.log(x) - math.log(self.low)) / self.step
 
 
 class Tail(NamedTuple):
@@ -83,7 +85,7 @@ def maximum_tail(
             caller to add exactly.
     """
     gridded = jnp.stack([_on_grid(grid, *law) for law in (rises, falls)])
-    amounts = jnp.exp(np.log(grid.low) + grid.step * jnp.arange(grid.size))
+    amounts = jnp.exp(math.log(grid.low) + grid.step * jnp.arange(grid.size))
     w = 1j / amounts[::-1]
 
     def solution(fade: jax.Array, nudge: jax.Array) -> tuple[jax.Array, ...]:
@@ -100,6 +102,7 @@ def maximum_tail(
         defect = rise + fall.conj() - rise * fall.conj()
 
         maximum, slip = _maximum_transform(defect, w, grid.step, tilt)
+        # A jump in the tail of one step recurs in that of M, times a ratio that high frequencies show.
         edge = (grid.size - grid.positions(nudge)).astype(int)
         share = maximum[edge].real / defect[edge].real if rough else jnp.zeros(())
         series = (1 - maximum - share * defect) * (w / (w - tilt))
@@ -108,12 +111,12 @@ def maximum_tail(
         level = jnp.where(tilt > 0, series[0].real, 0)
         tail = _convolved((series - level / (1 + w))[::-1], 1 - lost.conj()).imag * (grid.step / np.pi)
 
-        # The difference between two solutions oscillates, so it is also taken to either side.
-        positions = grid.positions(u + nudge * np.array([[1.0], [2.0]]))[:, None] + _SIDES
+        # Extrapolated back over the nudge, and also taken to either side, since the error oscillates.
+        positions = grid.positions(u + nudge * np.array([[1.0], [2.0]]))[:, None] + np.array(_SIDES)[:, None]
         near, far = interpolate(tail, positions.ravel()).reshape(2, len(_SIDES), -1)
         return 2 * near - far - level * jnp.expm1(-u), share, slip
 
-    values, shares, slips = jax.vmap(solution)(jnp.asarray(_FADE), jnp.asarray(grid.nudge * _NUDGES))
+    values, shares, slips = jax.vmap(solution)(jnp.array(_FADE), grid.nudge * jnp.array(_NUDGES))
     unresolved = 2 * jnp.abs(values[0] - values[1]).max(0)
     return Tail(values[0, 0], lax.stop_gradient(unresolved), lax.stop_gradient(slips[0]), shares[0])
 

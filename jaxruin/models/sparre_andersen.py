@@ -11,6 +11,7 @@ from jaxruin.core.arrays import expect_type, nan_unless
 from jaxruin.core.parameters import Condition
 from jaxruin.laws.base import Law
 from jaxruin.models.priced import PricedModel
+from jaxruin.solvers.elementary import float_limits
 from jaxruin.solvers.quadrature import graded_edges
 from jaxruin.solvers.roots import positive_root
 
@@ -58,8 +59,10 @@ class SparreAndersen(PricedModel):
             return growth / -_log_transform(self.waiting, premium * r) - 1
 
         exists = (limit > 0) & (self._loading() > 0)
-        guess = jnp.where(exists, jnp.minimum(self._loading(), 1.0) / self._money_scale(), jnp.nan)
-        return nan_unless(exists, positive_root(excess, guess, below=limit))
+        guess = jnp.where(exists, 1 / (self._money_scale() * (1 + 1 / self._loading()) + 1 / limit), jnp.nan)
+        # The secant's last step gains half as many digits again, which is all that `excess` has.
+        root = positive_root(excess, guess, below=limit, rtol=float(float_limits().eps) ** 0.8)
+        return nan_unless(exists, root)
 
 
 def _log_transform(law: Law, s: jax.Array) -> jax.Array:

@@ -14,20 +14,24 @@ from jaxruin.laws.base import Law
 from jaxruin.methods.base import Estimate
 from jaxruin.models.base import Model
 from jaxruin.models.cramer_lundberg import CramerLundberg
+from jaxruin.solvers.elementary import float_limits
 from jaxruin.solvers.inversion import Window
 from jaxruin.solvers.passage import COLUMNS, Line, first_passage
 from jaxruin.solvers.quadrature import graded_edges
 from jaxruin.solvers.roots import positive_root
 from jaxruin.solvers.spans import spans
+from jaxruin.solvers.tangents import frozen
 from jaxruin.solvers.windows import Found, cover
 
-_SMOOTH_SIZES = (COLUMNS, 32 * COLUMNS)
+_SMOOTH_SIZES = (COLUMNS, 64 * COLUMNS)
 _ROUGH_SIZES = (COLUMNS, 8 * COLUMNS, 128 * COLUMNS)
 
 # Periods as multiples of the largest capital and of the range that the horizon spans. Shorter ones would need
 # more damping, which magnifies rounding errors.
 _CAPITALS_IN_PERIOD = 6
 _HORIZONS_IN_PERIOD = 5
+
+_QUADRATURE_ERROR = 4e-15
 
 
 class _Process(NamedTuple):
@@ -61,7 +65,7 @@ def route(model: Model, u: jax.Array, horizon: jax.Array | None, rtol: float) ->
 
     def at_horizon(pair: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         capitals, time = pair
-        plan = _plan(*lax.stop_gradient((process, time)))
+        plan = _plan(*frozen((process, time)))
         wanted = jnp.broadcast_to(model.valid() & (plan.period > 0), capitals.shape)
         solver = functools.partial(_window, rtol)
         found = cover(solver, (process, time, plan), capitals + plan.nudge, wanted, sizes)
@@ -81,13 +85,13 @@ def route(model: Model, u: jax.Array, horizon: jax.Array | None, rtol: float) ->
 
 
 def _digits() -> float:
-    """The logarithm of the factor by which damping suppresses the copies that a Fourier series wraps round."""
+    """The logarithm of the factor by which damping suppresses the copies that a series wraps round."""
     return 15.0 if jnp.result_type(float) == jnp.float32 else 29.0
 
 
 def _plan(process: _Process, horizon: jax.Array) -> _Plan:
     claims, rate, premium, diffusion = process
-    count = rate * horizon
+    count, eps = rate * horizon, float(float_limits().eps)
 
     def without_claims(exponent: jax.Array | float) -> jax.Array:
         """The z at which horizon · (premium · z + diffusion · z²) reaches `exponent`."""
@@ -105,7 +109,10 @@ def _plan(process: _Process, horizon: jax.Array) -> _Plan:
         outgo = count * (beyond - masses @ jnp.expm1(-z * points))
         return horizon * (premium + diffusion * z) - (outgo + exponent) / z
 
-    low, high = jax.vmap(lambda e, z: positive_root(functools.partial(excess, e), z))(exponents, bounds / 2)
+    def root(exponent: jax.Array, bound: jax.Array) -> jax.Array:
+        return positive_root(functools.partial(excess, exponent), bound / 2, rtol=eps**0.6)
+
+    low, high = jax.vmap(root)(exponents, bounds)
     damping = (high - low) / _HORIZONS_IN_PERIOD
 
     # A mean that is finite whatever the tail.
@@ -113,7 +120,7 @@ def _plan(process: _Process, horizon: jax.Array) -> _Plan:
     size = (masses @ jnp.minimum(points, cap) + beyond * cap) / claims._sf(jnp.zeros(()))
     size = jnp.where(size > 0, jnp.minimum(size, cap), cap)
     layer = jnp.where(diffusion > 0, diffusion / premium, jnp.inf)
-    nudge = math.sqrt(jnp.finfo(float).eps) * jnp.minimum(jnp.minimum(size, layer), 1 / without_claims(1.0))
+    nudge = math.sqrt(eps) * jnp.minimum(jnp.minimum(size, layer), 1 / without_claims(1.0))
 
     # With claims on a lattice, the rate of ruin jumps whenever u + ct passes one of its points.
     span, misfit = spans(points, masses)
@@ -135,7 +142,10 @@ def _window(
     passage = first_passage(space, time, horizon, u, plan.nudge)
 
     hidden = jnp.where(plan.spans < passage.wavelength, plan.ripples, 0).max() * jnp.abs(passage.density)
-    floor = passage.rounding + 2 * math.exp(-_digits())
+    # The errors of rounding and of quadrature add up over the claims, at random and in step.
+    count = process.rate * horizon
+    slip = 16 * jnp.finfo(u.dtype).eps * jnp.sqrt(1 + count) + _QUADRATURE_ERROR * count
+    floor = passage.rounding + slip * jnp.abs(passage.value) + 2 * math.exp(-_digits())
     error = passage.unresolved + hidden + floor
     # A finer grid is no cure for rounding.
     met = error <= jnp.maximum(rtol * jnp.maximum(passage.value, TOLERANCE_FLOOR), 2 * floor)
@@ -143,7 +153,10 @@ def _window(
 
 
 def _grid(period: jax.Array, terms: int) -> Window:
-    """A window whose first `terms` frequencies are accurate, and whose reach leaves out only remote claims."""
+    """A window for transforms alone, at `terms` frequencies.
+
+    Its reach is two thirds of the period, past the largest surplus that the horizon allows.
+    """
     return Window(period / 2, 4 * terms, span=2, digits=_digits(), sharpness=0.0)
 
 

@@ -137,7 +137,7 @@ def _on_lattice(walk: _Walk, u: jax.Array, _: jax.Array) -> tuple[jax.Array, Any
     # Past the last level, ψ falls by exp(−R · unit) a level.
     factor = jnp.exp(walk.decay * (u - (levels - reached) * walk.unit) - tilt * reached)
     value, floor = _uncapped(walk, steps, tail * factor, u)
-    clipped = steps.rises[1] @ (steps.rises[0] == walk.cap) / jnp.abs(steps.drift)
+    clipped = steps.rises[1] @ (steps.rises[0] == walk.cap) / jnp.abs(steps.drift)  # tilted, it may be large
     return value, lax.stop_gradient(((error + clipped) * factor + floor, floor))
 
 
@@ -156,12 +156,16 @@ def _steps(walk: _Walk, edges: jax.Array, tilt: jax.Array, *, whole: bool = Fals
 
 
 def _uncapped(walk: _Walk, steps: _Steps, value: jax.Array, u: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """ψ and its error from that of the capped walk. A heavy tail's remote part scales 1 − ψ as it does the drift."""
+    """ψ from that of the capped walk, with the error of this step.
+
+    1 − ψ is proportional to the drift, and the part of a heavy tail beyond the cap changes nothing else.
+    """
     cap, drift = walk.cap * walk.unit, jnp.where(walk.decay > 0, 1, steps.drift) * walk.unit
     remote = jnp.where(walk.decay > 0, 0, walk.claims.stop_loss(cap) / drift)
     value += remote * (1 - value)
     forgone = jnp.minimum(walk.premium * walk.waiting.stop_loss(cap / walk.premium) / drift, 1)
-    return value, remote * forgone + jnp.where((u >= cap) & (walk.decay == 0), jnp.abs(value), 0)
+    missed = walk.claims.sf(cap) * walk.unit / drift + jnp.where(u >= cap, jnp.abs(value), 0)
+    return value, remote * forgone + jnp.where(walk.decay > 0, 0, missed)
 
 
 def _one_step(walk: _Walk, u: jax.Array) -> jax.Array:

@@ -21,7 +21,7 @@ _MOST_STEPS = 3000
 def phase_solution(
     model: SparreAndersen, decay: jax.Array, u: jax.Array
 ) -> tuple[jax.Array, jax.Array, jax.Array] | None:
-    """The value, error and log scale, given R, or None unless claims have a phase-type form of modest size."""
+    """The value, error and log scale, given R, or None unless claims have few enough phases."""
     form = model.claims._phase_type()
     if form is None or form[0].size > _MOST_PHASES:
         return None

@@ -1,0 +1,198 @@
+"""ψ(u, T) against closed forms, Seal's formula, high-precision inversion and simulation."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import jaxruin as jxr
+
+HORIZONS = np.array([1e-3, 0.3, 10.0, 1e3, 1e5])[:, None]
+
+
+@np.vectorize
+def exponential_ruin(u, horizon, premium):
+    """The integral of the density of the time of ruin, for claims of mean 1 at rate 1."""
+    edges = np.union1d(np.linspace(0, horizon, 400), np.geomspace(min(1e-3, horizon / 10), horizon, 200))
+    nodes, weights = np.polynomial.legendre.leggauss(20)
+    widths = np.diff(edges)[:, None]
+    t = edges[:-1, None] + widths * (nodes + 1) / 2
+    reach = u + premium * t
+    z, earned = 2 * np.sqrt(t * reach), premium * t / reach
+    bessel = (1 - earned) * special.ive(0, z) + earned * 2 * special.ive(1, z) / z
+    return (np.exp(-((np.sqrt(t) - np.sqrt(reach)) ** 2)) * bessel * widths * weights / 2).sum()
+
+
+def seal(amounts, u, horizon, premium):
+    """Seal's formula, which is a finite sum for whole claims. They are equally likely and come at rate 1."""
+    top = int(u + premium * horizon + 1e-9)
+    powers = [np.eye(top + 1)[0]]
+    for _ in range(top):
+        powers.append(np.convolve(powers[-1], np.bincount(amounts) / len(amounts))[: top + 1])
+
+    def total(t):
+        return stats.poisson.pmf(np.arange(top + 1), t) @ np.array(powers)
+
+    def survival_from_zero(t):
+        return total(t) @ np.maximum(1 - np.arange(top + 1) / (premium * t), 0) if t > 1e-9 else 1.0
+
+    times = {k: (k - u) / premium for k in range(int(u) + 1, top + 1)}
+    return (
+        1
+        - total(horizon).sum()
+        + sum(total(t)[k] * survival_from_zero(horizon - t) for k, t in times.items())
+    )
+
+
+def exponential(premium, *, mean=1.0, rate=1.0):
+    return jxr.CramerLundberg(jxr.Exponential(rate=1 / mean), rate=rate, premium=premium)
+
+
+def assert_meets(found, expected, rtol=1e-5):
+    assert found.ok.all()
+    missed = np.abs(found.value - expected)
+    assert np.all(missed <= rtol * np.maximum(expected, 1e-6))
+    assert np.all(missed <= 5 * found.error + 1e-12 * expected)
+
+
+@pytest.mark.parametrize("premium", [0.01, 0.5, 0.9, 1.0, 1.1, 100.0])
+def test_any_loading_from_a_fraction_of_a_claim_to_100_000(premium):
+    step = max(1 - premium, 0.02) * 1e5  # at a negative loading, ψ falls from 1 to 0 round this capital
+    u = np.array([0, 1e-3, 1, 10, 100, 1000, step, step + 1000])
+    assert_meets(jxr.solve(exponential(premium), u, horizon=HORIZONS), exponential_ruin(u, HORIZONS, premium))
+
+
+@pytest.mark.parametrize(("mean", "rate"), [(1e-7, 1e4), (1e9, 1e-3)])
+def test_units_do_not_matter(mean, rate):
+    u = np.array([0, 1e-9, 1e-3, 0.5, 1, 10, 100, 1000])
+    found = jxr.solve(exponential(1.1 * mean * rate, mean=mean, rate=rate), mean * u, horizon=HORIZONS / rate)
+    assert_meets(found, exponential_ruin(u, HORIZONS, 1.1))
+
+
+def test_edges():
+    u, horizon = np.array([-1, 0, 1, 2, 3, 4, 1e300, np.inf]), np.array([0, 1e-30, 1, 2, 1e8])[:, None]
+    value = np.asarray(jxr.ruin_probability(exponential(1.25), u, horizon=horizon))
+    assert np.all(value[:, 0] == 1)
+    assert np.all(value[0, 1:] == 0)
+    np.testing.assert_allclose(value[:, -2:], 0, atol=1e-11)
+    np.testing.assert_allclose(value[-1, 1:6], 0.8 * np.exp(-0.2 * u[1:6]), rtol=1e-6)
+
+
+def test_capitals_and_horizons_broadcast_along_any_axes_and_under_vmap():
+    u = np.arange(12.0).reshape(2, 3, 2)
+    horizon = np.array([[1.0, 2.0], [30.0, 4.0]])[:, None, :]
+    premiums = jnp.array([0.8, -1.0, 1.3])
+    found = jax.vmap(lambda c: jxr.solve(exponential(c), u, horizon=horizon))(premiums)
+    for i in (0, 2):
+        cell = jxr.Solution(*(part[i] for part in found))
+        assert_meets(cell, exponential_ruin(u, horizon, float(premiums[i])))
+    assert np.isnan(found.value[1]).all()
+    assert not found.ok[1].any()
+
+
+def lomax(shape, premium, volatility):
+    """One compiled form for all: a volatility of 0 that is traced stays a parameter."""
+    model = jxr.CramerLundberg(jxr.Lomax(shape=shape, scale=1.0), premium=premium, volatility=1.0)
+    return jax.tree.unflatten(jax.tree.structure(model), [*jax.tree.leaves(model)[:-1], np.array(volatility)])
+
+
+@pytest.mark.parametrize("volatility", [0.0, 1e-6])
+def test_heavy_tail_against_double_inversion_in_70_digits(volatility):
+    found = jxr.solve(lomax(2.0, 1.1, volatility), [10.0, 10.0, 100.0], horizon=[1.0, 10.0, 100.0])
+    assert_meets(found, np.array([0.008816405012915422, 0.09324083427360548, 0.011848621991555612]))
+
+
+def test_brownian_motion_alone():
+    u, horizon = np.array([0.0, 1e-4, 3.0]), np.array([1.0, 1e-7, 20.0])
+    spread, earned = 2.0 * np.sqrt(horizon), 0.5 * horizon
+    expected = stats.norm.sf((u + earned) / spread) + np.exp(-u / 4) * stats.norm.sf((u - earned) / spread)
+    found = jxr.solve(lomax(1e15, 0.5, 2.0), u, horizon=horizon)  # claims of 1e-15
+    assert_meets(found, expected)
+    assert found.value[0] == 1
+
+
+def test_infinite_mean_with_diffusion_against_simulation():
+    model, u, horizon = lomax(0.7, 3.0, 1.5), [0.2, 5.0, 300.0], [1.0, 4.0, 10.0]
+    simulated = jxr.solve(
+        model, u, horizon=horizon, method=jxr.methods.MonteCarlo(jax.random.key(0), 200_000)
+    )
+    assert np.all(
+        np.abs(jxr.ruin_probability(model, u, horizon=horizon) - simulated.value) < 4 * simulated.error
+    )
+
+
+@pytest.mark.parametrize(
+    ("amounts", "premium", "u", "horizon"),
+    [
+        ([1, 1, 1], 1.2, [0.0, 1.0, 2.37, 5.0], 10.0),  # u and u + cT exactly on kinks
+        ([1, 1, 1], 0.9, [0.0, 0.5, 5.0, 30.0], 100.0),  # a ripple that the coarsest grid cannot see
+        ([1, 2, 5], 3.1, [0.0, 1.5, 4.0, 12.2], 0.4),
+        ([0, 2, 7], 3.5, [0.0, 3.3, 7.0, 25.0], 6.0),
+    ],
+)
+def test_atoms_against_seals_formula(amounts, premium, u, horizon):
+    found = jxr.solve(jxr.CramerLundberg(jxr.Empirical(amounts), premium=premium), u, horizon=horizon)
+    assert_meets(found, np.array([seal(amounts, capital, horizon, premium) for capital in u]))
+
+
+def test_a_ripple_too_fine_for_any_grid_is_in_the_error():
+    model = jxr.CramerLundberg(jxr.Empirical([1, 1, 1]), premium=0.5)
+    found = jxr.solve(model, 5e4 + np.array([0.0, 0.25, 0.5, 0.75]), horizon=1e5)
+    # Nearly a staircase in u, with steps of the normal density.
+    assert np.all(found.error > 0.1 * stats.norm.pdf(0, scale=np.sqrt(1e5)))
+
+
+def scaled_ruin(x):
+    """The closed form in claim rate, premium, mean claim, capital and horizon."""
+    rate, premium, mean, u, horizon = x
+    return exponential_ruin(u / mean, rate * horizon, premium / (rate * mean))
+
+
+def ours(x):
+    rate, premium, mean, u, horizon = x
+    return jxr.ruin_probability(exponential(premium, mean=mean, rate=rate), u, horizon=horizon)
+
+
+def differences(function, x, step):
+    """Of second order, and forward, since a capital may be 0."""
+    return np.array(
+        [
+            (4 * function(x + e) - function(x + 2 * e) - 3 * function(x)) / (2 * step)
+            for e in step * np.eye(len(x))
+        ]
+    )
+
+
+def test_first_and_second_derivatives_in_everything():
+    def gradient(x):
+        return (jax.grad(ours)(x),) * 2
+
+    both = jax.jit(jax.jacfwd(gradient, has_aux=True))
+    for x in np.array([[1.5, 2.0, 1.2, 5.0, 8.0], [1.0, 0.8, 1.0, 0.0, 3.0]]):
+        second, first = both(x)
+        np.testing.assert_allclose(first, differences(scaled_ruin, x, 1e-5), rtol=1e-6)
+        expected = differences(lambda x: differences(scaled_ruin, x, 3e-4), x, 3e-4)
+        np.testing.assert_allclose(second, expected, rtol=1e-3, atol=1e-5)
+
+
+def test_required_capital_inverts_it_at_a_negative_loading():
+    capital = jxr.required_capital(exponential(0.9), 0.005, horizon=50.0)
+    np.testing.assert_allclose(exponential_ruin(float(capital), 50.0, 0.9), 0.005, rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:JAX is computing in float32")
+def test_float32():
+    u, horizon = np.array([0.0, 1.0, 10.0, 30.0]), np.array([0.3, 10.0, 1000.0])[:, None]
+    with jax.enable_x64(False):
+        found = jxr.solve(exponential(1.1e6, mean=1e6), 1e6 * u, horizon=horizon)
+        value, error, ok = (np.asarray(part) for part in found)
+    expected = exponential_ruin(u, horizon, 1.1)
+    assert value.dtype == np.float32
+    assert ok[expected > 0.01].all()
+    assert np.all(np.abs(value - expected) <= 3 * error)
+
+
+def test_lowers_for_cuda_with_its_gradient():
+    exported = jax.export.export(jax.jit(jax.value_and_grad(ours)), platforms=["cuda"])(jnp.ones(5))
+    assert exported.platforms == ("cuda",)
