@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-_SERIES_BELOW = 0.1
+_SERIES_BELOW = 0.3
 
 
 def float_limits() -> Any:
@@ -67,19 +67,31 @@ def _split(z: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
 def expm1_remainder(z: jax.Array) -> jax.Array:
     """(exp z − 1 − z)/z²."""
     small, near, far = _split(z)
-    series = horner([1 / math.factorial(n) for n in range(2, 12)], near)
-    return jnp.where(small, series, (jnp.expm1(far) / far - 1) / far)
+    series = horner([1 / math.factorial(n) for n in range(2, 14)], near)
+    return jnp.where(small, series, (jnp.exp(far) - 1 - far) / far**2)
 
 
 def expm1_ratio(z: jax.Array) -> jax.Array:
     """(exp z − 1)/z."""
     small, near, far = _split(z)
-    return jnp.where(small, horner([1 / math.factorial(n) for n in range(1, 12)], near), jnp.expm1(far) / far)
+    return jnp.where(
+        small, horner([1 / math.factorial(n) for n in range(1, 14)], near), (jnp.exp(far) - 1) / far
+    )
+
+
+def _log1p_series(z: jax.Array) -> jax.Array:
+    """(z − log(1 + z))/z² near 0, from log(1 + z) = 2 artanh(z/(2 + z)), which needs half the terms."""
+    half = 1 / (2 + z)
+    return half * (1 - z * half**2 * horner([2 / n for n in range(3, 23, 2)], (z * half) ** 2))
 
 
 def log1p_ratio(z: jax.Array) -> jax.Array:
     """log(1 + z)/z."""
     small, near, far = _split(z)
-    # log(1 + z) = 2 artanh(w) for w = z/(2 + z), whose series needs half the terms.
-    series = horner([2 / n for n in range(1, 15, 2)], (near / (2 + near)) ** 2) / (2 + near)
-    return jnp.where(small, series, jnp.log(1 + far) / far)
+    return jnp.where(small, 1 - near * _log1p_series(near), jnp.log(1 + far) / far)
+
+
+def log1p_remainder(z: jax.Array) -> jax.Array:
+    """(z − log(1 + z))/z²."""
+    small, near, far = _split(z)
+    return jnp.where(small, _log1p_series(near), (far - jnp.log(1 + far)) / far**2)

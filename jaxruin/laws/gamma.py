@@ -13,7 +13,7 @@ from jaxruin.core.parameters import POSITIVE, parameter
 from jaxruin.laws.alias import Alias
 from jaxruin.laws.base import Law
 from jaxruin.laws.equilibrium import share_of
-from jaxruin.solvers.elementary import expm1_remainder, log1p_ratio
+from jaxruin.solvers.elementary import expm1_remainder, log1p_remainder
 from jaxruin.solvers.gamma import log_gamma_kernel, log_gamma_tails, sample_gamma
 
 MAX_PHASES = 128
@@ -85,12 +85,13 @@ class Gamma(Law):
         )
 
     def _mgf_remainder(self, r: jax.Array) -> jax.Array:
-        """With L = −log(1 − r/rate), the mgf is exp(shape · L) and r · mean is shape · (1 − exp(−L))."""
+        """With L = log M(r), the sum of (exp L − 1 − L)/r² and (L − r · mean)/r²."""
         inside = r < self.rate
         share = jnp.where(inside, r, 0.0) / self.rate
-        ratio = log1p_ratio(-share)
-        both = self.shape * expm1_remainder(self.shape * share * ratio) + expm1_remainder(-share * ratio)
-        return jnp.where(inside, self.shape * both * (ratio / self.rate) ** 2, jnp.inf)
+        bend = log1p_remainder(-share)
+        ratio = 1 + share * bend
+        both = self.shape * ratio**2 * expm1_remainder(self.shape * share * ratio) + bend
+        return jnp.where(inside, both * self._variance(), jnp.inf)
 
     def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
         return sample_gamma(key, self.shape, shape) / self.rate

@@ -69,6 +69,12 @@ def extent(law: "Law") -> tuple[jax.Array, jax.Array]:
     return _after_last(grid, log_sf > log_sf[0] - 0.1), _after_last(grid, log_sf > -deepest_hazard())
 
 
+def spanning(small: jax.Array, far: jax.Array) -> jax.Array:
+    """Edges from 0, and then geometric from well below `small` to `far`, whose ratio may overflow."""
+    logs = jnp.linspace(jnp.log(small) + math.log(1e-12), jnp.log(far), _PANELS - 1, endpoint=False)
+    return jnp.concatenate([jnp.zeros(1), jnp.exp(logs), far[None]])
+
+
 def _power_tail(law: "Law", k: Any, far: jax.Array) -> jax.Array:
     """1/(α − k) for the power α at which the tail falls at `far`; infinite if α ≤ k."""
     before, last = law._log_sf(jnp.stack([far / _RATIO, far]))
@@ -87,7 +93,7 @@ def _times(value: jax.Array, factor: jax.Array) -> jax.Array:
 def moment(law: "Law", k: Any) -> jax.Array:
     """E Y^k by graded panels, with the tail beyond them continued as a power."""
     small, far = extent(law)
-    rule = law._quadrature(graded_edges(1e-12 * small, far, _PANELS))
+    rule = law._quadrature(spanning(small, far))
     counted = rule.points > 0
     log_terms = k * jnp.log(jnp.where(counted, rule.points, 1.0)) + rule.log_scale
     body = jnp.where(counted, rule.weights * capped_exp(log_terms), 0.0).sum()
@@ -100,7 +106,7 @@ def survival_integral(law: "Law", x: jax.Array, end: jax.Array | None = None) ->
     """The integral of sf from each x ≤ `end` to `end`, or to infinity, with relative accuracy in the tail."""
     small, far = extent(law)
     top = far if end is None else at_most(end, far)
-    graded = graded_edges(1e-12 * jnp.minimum(small, lax.stop_gradient(top) + (top <= 0)), far, _PANELS)
+    graded = spanning(frozen(jnp.minimum(small, top + (top <= 0))), far)
     cuts = jnp.sort(at_most(jnp.concatenate([graded, law._landmarks(), law._tail_landmarks()]), top))
 
     def areas(edges: jax.Array) -> jax.Array:
@@ -125,6 +131,7 @@ def _tilted_edges(law: "Law", r: jax.Array) -> jax.Array:
     def heights(x: jax.Array) -> jax.Array:
         """Bounds on the weighted law: from its tail, and for r < 0 from the weight alone."""
         log_sf = law._log_sf(x)
+        log_sf = jnp.where(log_sf * float_limits().eps < -1, -jnp.inf, log_sf)  # too deep to weigh against rx
         log_cdf = safe_log(-jnp.expm1(log_sf))
         from_tail = jnp.maximum(r, 0.0) * x + 2 * jnp.log(x) + log_sf
         return jnp.stack([from_tail, jnp.minimum(r, 0.0) * x + log_cdf])

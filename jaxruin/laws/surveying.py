@@ -13,7 +13,7 @@ from jaxruin.laws import integrals
 from jaxruin.laws.base import Law
 from jaxruin.solvers.breaks import blur, break_slopes, survey
 from jaxruin.solvers.elementary import at_most, float_limits
-from jaxruin.solvers.quadrature import Quadrature, gauss_panels, graded_edges, joined
+from jaxruin.solvers.quadrature import Quadrature, gauss_panels, joined
 from jaxruin.solvers.tangents import frozen
 
 _REPORTED_KINKS = 16
@@ -23,8 +23,7 @@ _REPORTED_KINKS = 16
 def landmarks(law: Law, declared: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Panel edges that resolve the law, NaN if there are too many breaks; and the first breaks found."""
     fixed = frozen(law)
-    small, far = integrals.extent(fixed)
-    grid = graded_edges(1e-12 * small, far, 80)[1:]
+    grid = integrals.spanning(*integrals.extent(fixed))[1:]
     declared = at_most(jnp.where(declared > 0, declared, jnp.inf), grid[-1])
     found = frozen(survey(fixed._sf, jnp.concatenate([grid, frozen(declared)])))
     cuts = found.cuts + _motion(law, jnp.where(found.at_break, found.cuts, 0.0))

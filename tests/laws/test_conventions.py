@@ -94,6 +94,14 @@ def test_gamma_quantiles_and_draws_move_with_the_shape():
     assert first[1] == pytest.approx(1, abs=0.05)
 
 
+def test_equilibrium_draws_and_mgf():
+    law = jxr.Uniform(low=0.0, high=3.0).equilibrium()
+    draws, mgf = jax.jit(lambda law: (law.sample(jax.random.key(0), (40, 100)), law.mgf([-5.0, 0.5])))(law)
+    triangle = stats.triang(0, scale=3)
+    assert draws.shape == (40, 100) and stats.kstest(draws.ravel(), triangle.cdf).pvalue > 0.01
+    np.testing.assert_allclose(mgf, [triangle.expect(lambda x, r=r: np.exp(r * x)) for r in (-5, 0.5)])
+
+
 def test_a_retention_on_a_landmark_keeps_its_derivative():
     def capped_second_moment(limit):
         rule = jxr.Limited(jxr.Lognormal(mu=0.0, sigma=1.0), limit=limit)._quadrature(jnp.linspace(0, 2, 21))

@@ -256,6 +256,10 @@ TABLE = {
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 every_law = pytest.mark.parametrize("name", TABLE)
+# The others draw by the inversion that their quantiles already test, which is slow to compile.
+SAMPLED = [
+    name for name in TABLE if name not in ("PhaseType", "Spliced", "equilibrium") and "user" not in name
+]
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
@@ -314,7 +318,9 @@ def answers(name):
         found |= {"x": x, "r": r, "limit": law._mgf_limit(), "rule": capped_square(law, size)}
         found |= {"mean": law.mean(), "variance": law.variance(), "moment": law.moment(1.6)}
         found |= {"mgf": law.mgf(r), "remainder": law._mgf_remainder(r), "quantile": law.quantile(LEVELS)}
-        return found | {"draws": law.sample(key, DRAWS), "ladder": law._sample_equilibrium(key, (DRAWS,))}
+        if name in SAMPLED:
+            found |= {"draws": law.sample(key, DRAWS), "ladder": law._sample_equilibrium(key, (DRAWS,))}
+        return found
 
     sizes = np.array([size_of(case, row) for row in case.rows])
     reach = np.array([large_argument(case, row, size) for row, size in zip(case.rows, sizes, strict=True)])
@@ -380,7 +386,7 @@ def test_rule_for_solvers(name):
         close(found["rule"], exact_capped_square(TABLE[name], row, size), row, rtol=1e-11, atol=1e-12)
 
 
-@every_law
+@pytest.mark.parametrize("name", SAMPLED)
 def test_draws_follow_the_law_and_its_equilibrium(name):
     case = TABLE[name]
     for row, _, found in answers(name):
