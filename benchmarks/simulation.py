@@ -9,7 +9,7 @@ import jaxruin as jxr
 from benchmarks.harness import Report, timed
 
 KEY = jax.random.key(0)
-PATHS, CAPITAL, HORIZON = 2**16, 50.0, 1000.0
+PATHS, CAPITAL, PREMIUM, HORIZON = 2**16, 50.0, 1.8, 1000.0
 BLOCK = 2**14
 """Paths that NumPy moves at once. Its arrays then stay in the cache, which is where it is fastest."""
 
@@ -44,29 +44,33 @@ def compare(
     return peer.seconds / ours.seconds
 
 
-def run(report: Report) -> None:
-    laws: dict[str, tuple[jxr.Law, Draw]] = {
-        "lognormal": (jxr.Lognormal(mu=0.0, sigma=1.0), lambda rng, size: rng.lognormal(size=size)),
-        "gamma": (jxr.Gamma(shape=2.0, rate=0.5), lambda rng, size: rng.gamma(2.0, 2.0, size)),
-    }
-    for name, (claims, draw) in laws.items():
-        premium = 1.1 * float(claims.mean())
-        model = jxr.CramerLundberg(claims, premium=premium)
-        exact = float(jxr.ruin_probability(model, CAPITAL, horizon=HORIZON))
-        ratio = compare(report, f"{name} claims", model, draw, lambda x, t, c=premium: x + c * t, exact)  # type: ignore[misc]
-        report.target(f"claims a second against NumPy, {name}", ratio, at_least=3)
+def lognormal(rng: np.random.Generator, size: int) -> np.ndarray:
+    return rng.lognormal(size=size)
 
-    claims, draw = laws["lognormal"]
-    model = jxr.CramerLundberg(claims, premium=jxr.InterestPremium(base=1.4, force=0.01))
+
+def gamma(rng: np.random.Generator, size: int) -> np.ndarray:
+    return rng.gamma(2.0, 0.825, size)
+
+
+def steady(surplus: np.ndarray, time: np.ndarray) -> np.ndarray:
+    return surplus + PREMIUM * time
+
+
+def with_interest(surplus: np.ndarray, time: np.ndarray) -> np.ndarray:
+    return (surplus + 140) * np.exp(0.01 * time) - 140
+
+
+def run(report: Report) -> None:
+    skewed = jxr.Lognormal(mu=0.0, sigma=1.0)
+    for claims, draw in ((skewed, lognormal), (jxr.Gamma(shape=2.0, rate=1 / 0.825), gamma)):
+        model = jxr.CramerLundberg(claims, premium=PREMIUM)
+        exact = float(jxr.ruin_probability(model, CAPITAL, horizon=HORIZON))
+        ratio = compare(report, f"{draw.__name__} claims", model, draw, steady, exact)
+        report.target(f"claims a second against NumPy, {draw.__name__}", ratio, at_least=3)
+
+    model = jxr.CramerLundberg(skewed, premium=jxr.InterestPremium(base=1.4, force=0.01))
     exact = float(jxr.ruin_probability(model, CAPITAL))  # interest makes later ruin negligible
-    compare(
-        report,
-        "lognormal claims, interest",
-        model,
-        draw,
-        lambda x, t: (x + 140) * np.exp(t / 100) - 140,
-        exact,
-    )
+    compare(report, "lognormal claims, interest", model, lognormal, with_interest, exact)
 
     report.job("ψ = 1e-12 by importance sampling: exponential claims, loading 0.1")
     model, u = jxr.CramerLundberg(jxr.Exponential(rate=1.0), loading=0.1), 11 * np.log(1e12 / 1.1)

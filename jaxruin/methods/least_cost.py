@@ -104,7 +104,7 @@ def _energy(cumulant: Cumulant, margin: jax.Array, weights: jax.Array, horizon: 
         duration = (weights * cumulant.descent(margin, energy).pace).sum()
         return jnp.log(jnp.where(hurried, horizon, energy) / jnp.where(hurried, duration, guess))
 
-    return jnp.where(hurried, positive_root(log_haste, guess, rtol=jnp.finfo(float).eps ** 0.75), 0.0)
+    return jnp.where(hurried, positive_root(log_haste, guess, rtol=float(jnp.finfo(float).eps) ** 0.75), 0.0)
 
 
 def cheapest_path(cumulant: Cumulant, u: jax.Array, horizon: jax.Array | None) -> Cheapest:
@@ -113,7 +113,7 @@ def cheapest_path(cumulant: Cumulant, u: jax.Array, horizon: jax.Array | None) -
     nodes, weights = gauss_panels(edges, _ORDER)
     margin = cumulant.margin(nodes)
     if horizon is None:
-        energy, rebate, met = 0.0, 0.0, cumulant.margin(edges)
+        energy, rebate, met = jnp.zeros(()), jnp.zeros(()), cumulant.margin(edges)
         level = jnp.finfo(float).eps ** (1 / 3) * cumulant.outgo
         arrives = (met.min() > 0) | (met.max() < 0) | (jnp.abs(met).min() > level) | (u == 0)
     else:

@@ -53,4 +53,4 @@ class ShotNoise(PricedModel):
             raise TypeError(
                 "Under a premium rule R depends on the surplus: use local_adjustment_coefficient."
             )
-        return lundberg_root(self.claims, self._loading() * self.claims.mean())
+        return lundberg_root(self.claims, self._margin())

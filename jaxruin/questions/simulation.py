@@ -88,7 +88,7 @@ def simulate(
         key: A key from `jax.random.key`.
         paths: The number of paths from each capital.
         points: The number of times at which the surplus is kept. The default is 513, or fewer where
-            that would make more than about four million values.
+            that would make more than about a million values.
     """
     expect_model(model)
     if horizon is None:
@@ -96,7 +96,7 @@ def simulate(
     u, horizon = argument("u", u, REAL), argument("horizon", horizon, NON_NEGATIVE, ndim=0)
     key, paths = as_key("key", key), as_count("paths", paths)
     count = max(u.size, 1) * paths
-    points = min(max(2**22 // count, 2), 513) if points is None else as_count("points", points, least=2)
+    points = min(max(2**20 // count, 2), 513) if points is None else as_count("points", points, least=2)
     if count * points > _MOST_VALUES:
         raise ValueError(
             f"{count:,} paths of {points:,} points are more than {_MOST_VALUES:,} values. "

@@ -71,7 +71,7 @@ def test_ultimate_ruin_under_interest_with_volatility():
         UNIT, rate=1e-9, premium=jxr.InterestPremium(base=0.5, force=0.3), volatility=1.0
     )
     tail = stats.norm.sf((np.array([0.0, 0.6]) + 0.5 / 0.3) * np.sqrt(0.6))
-    agrees(jxr.solve(model, 0.6, method=CRUDE), tail[1] / tail[0])
+    agrees(jxr.solve(model, [0.0, 0.6], method=MonteCarlo(KEY, 2000)), tail / tail[0])
 
 
 def test_ultimate_ruin_with_renewal_arrivals():

@@ -33,12 +33,12 @@ class Batches(NamedTuple):
     width: int = WIDTH
 
     @property
-    def count(self) -> int:
+    def number(self) -> int:
         return -(-self.samples // self.width)
 
     @property
     def lanes(self) -> int:
-        return -(-self.samples // self.count)
+        return -(-self.samples // self.number)
 
     def fold(self, add: Callable[[T, jax.Array, jax.Array], T], total: T) -> T:
         """`add(total, key, wanted)` for each batch in turn, where `wanted` marks the lanes that count."""
@@ -47,11 +47,11 @@ class Batches(NamedTuple):
             wanted = jnp.arange(self.lanes) < self.samples - index * self.lanes
             return add(total, jax.random.fold_in(self.key, index), wanted)
 
-        return lax.fori_loop(0, self.count, next_batch, total)
+        return lax.fori_loop(0, self.number, next_batch, total)
 
     def collect(self, run: Callable[[jax.Array], T]) -> T:
         """`run(key)` for each batch, with the lanes, on the first axis of each result, joined up."""
-        parts = lax.map(lambda index: run(jax.random.fold_in(self.key, index)), jnp.arange(self.count))
+        parts = lax.map(lambda index: run(jax.random.fold_in(self.key, index)), jnp.arange(self.number))
         return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[: self.samples], parts)
 
 

@@ -1,6 +1,7 @@
 """Counting the paths that are ruined."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -69,7 +70,7 @@ def for_ever(dynamics: Dynamics, key: jax.Array, samples: int, u: jax.Array, ste
     def count(start: jax.Array | float, floors: jax.Array) -> Counts:
         walk = Walk(dynamics, measure, floors.min())
 
-        def add(total: tuple[jax.Array, ...], key: jax.Array, wanted: jax.Array) -> tuple[jax.Array, ...]:
+        def add(total: tuple[Any, ...], key: jax.Array, wanted: jax.Array) -> tuple[Any, ...]:
             size = wanted.sum()
 
             def settled(counts: Counts) -> jax.Array:
@@ -90,7 +91,8 @@ def for_ever(dynamics: Dynamics, key: jax.Array, samples: int, u: jax.Array, ste
             counts = _follow(walk, walk.begin(key, batches.lanes, start), tally, unknown, settled, steps)
             return total[0] + counts[0], total[1] + counts[1], total[2] + size
 
-        ruined, doubt, _ = batches.fold(add, (jnp.zeros(floors.shape, int), jnp.zeros(floors.shape), 0))
+        nothing: tuple[Any, ...] = (jnp.zeros(floors.shape, int), jnp.zeros(floors.shape), 0)
+        ruined, doubt, _ = batches.fold(add, nothing)
         return ruined, doubt
 
     if _shares_paths(dynamics):

@@ -86,6 +86,14 @@ def pay_out(dynamics: Dynamics, start: jax.Array, span: jax.Array, paid: jax.Arr
     return Move(end, end, misfit=misfit)
 
 
+def finest_step(dynamics: Dynamics, surplus: jax.Array, time: jax.Array) -> jax.Array:
+    """A step that is always trusted: it earns a thousandth of a claim, or of a typical Brownian dip."""
+    income, amount = dynamics.income(jnp.maximum(surplus, 0.0)), dynamics.scale
+    if dynamics.volatility is not None:
+        amount = jnp.clip(dynamics.volatility**2 / income, 1e-4 * amount, amount)
+    return jnp.maximum(1e-3 * amount / income, 4 * jnp.finfo(float).eps * time)
+
+
 def _misfit(spread: jax.Array, yardstick: jax.Array, surplus: jax.Array) -> jax.Array:
     rounding = 64 * jnp.finfo(float).eps * jnp.abs(surplus)
     return jnp.where(spread > 0, spread / (_SPLITTING_TOLERANCE * yardstick + rounding), 0.0)

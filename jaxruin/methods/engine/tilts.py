@@ -78,7 +78,7 @@ def _hurried(
         speed = paid * (cumulant.outgo(cumulant.tilt(needed, energy)) - needed)
         return -jnp.log(jnp.mean(fall / horizon / jnp.maximum(speed, 1 / LARGEST)))
 
-    energies = np.geomspace(1e-2, 1e6, 96) / horizon
+    energies = jnp.asarray(np.geomspace(1e-2, 1e6, 96)) / horizon
     hastes = lax.cummax(jnp.maximum(jax.vmap(log_haste)(energies), -100.0))
     energy = jnp.interp(0.0, hastes, energies)
     return jnp.where(hastes[0] < 0, cumulant.tilt(income / paid, energy), jnp.nan)

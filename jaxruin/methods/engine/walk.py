@@ -9,11 +9,8 @@ from jax import lax
 
 from jaxruin.methods.engine.dynamics import Dynamics, Measure
 from jaxruin.methods.engine.lateness import Book
-from jaxruin.methods.engine.moves import Move, diffuse, pay_out
+from jaxruin.methods.engine.moves import Move, diffuse, finest_step, pay_out
 from jaxruin.solvers.streams import State, Stream, seeded
-
-_FINEST_STEP = 1e-3
-"""A step that earns only this share of a typical claim is always trusted."""
 
 
 class Lanes(NamedTuple):
@@ -136,16 +133,15 @@ class Walk:
     ) -> tuple[Lanes, jax.Array]:
         dynamics, tilts = self.dynamics, self.measure.tilts
         if lanes.stride is not None:
-            finest = _FINEST_STEP * dynamics.scale / dynamics.income(jnp.maximum(lanes.surplus, 0.0))
-            finest = jnp.maximum(finest, 4 * jnp.finfo(float).eps * lanes.time)
+            finest = finest_step(dynamics, lanes.surplus, lanes.time)
             stop = jnp.minimum(stop, lanes.time + jnp.maximum(lanes.stride, finest))
-        span = stop - lanes.time
+        span = tried = stop - lanes.time
         gamma = 0.0 if tilts is None else tilts.gammas[lanes.level]
 
         changes: dict[str, jax.Array] = {}
         if dynamics.volatility is not None:
             move = diffuse(dynamics, lanes.surplus, span, self.floor, gamma, stream)
-            span *= move.share
+            span = tried * move.share
             stop = jnp.where(move.share < 1, lanes.time + span, stop)
             changes["before"] = move.surplus
         elif dynamics.payout is not None:
@@ -159,16 +155,15 @@ class Walk:
             changes["lowest"] = jnp.minimum(lanes.lowest, move.lowest)
         if tilts is not None:
             # A delay only thins the payments, which are still a Poisson process.
-            idle = (
-                0.0 if dynamics.delay is None else dynamics.delay.lag(stop) - dynamics.delay.lag(lanes.time)
-            )
+            delay = dynamics.delay
+            idle = 0.0 if delay is None else delay.lag(stop) - delay.lag(lanes.time)
             brownian = gamma * (move.noise + dynamics.diffusion * gamma * span)
             changes["log_weight"] = lanes.log_weight + tilts.growths[lanes.level] * (span - idle) + brownian
 
         if move.misfit is not None:
             moved &= ~(move.misfit > 1) | (lanes.stride <= finest)
-            stride = jnp.minimum(2 * lanes.stride, (stop - lanes.time) * jnp.maximum(0.8 / move.misfit, 0.25))
-            lanes = lanes._replace(stride=jnp.where(stop > lanes.time, stride, lanes.stride))
+            stride = jnp.minimum(2 * lanes.stride, tried * jnp.maximum(0.8 / move.misfit, 0.25))
+            lanes = lanes._replace(stride=jnp.where(tried > 0, stride, lanes.stride))
         if dynamics.payout is not None:
             lanes = lanes._replace(book=lanes.book._replace(owed=jnp.where(moved, owed, lanes.book.owed)))
         return _changed(lanes, moved, changes), moved
@@ -199,5 +194,8 @@ def _with_slack(until: Any) -> Any:
 
 
 def _changed(lanes: Lanes, where: jax.Array, changes: dict[str, jax.Array]) -> Lanes:
-    kept = {name: old for name in changes if (old := getattr(lanes, name)) is not None}
-    return lanes._replace(**{name: jnp.where(where, changes[name], old) for name, old in kept.items()})
+    """The lanes with new values, only `where` and only in the fields that they keep."""
+    fields = lanes._asdict()
+    for name, new in changes.items():
+        fields[name] = None if fields[name] is None else jnp.where(where, new, fields[name])
+    return Lanes(**fields)
