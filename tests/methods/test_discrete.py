@@ -98,6 +98,14 @@ def test_a_finite_horizon_has_a_reverse_gradient_beside_a_bad_cell():
     np.testing.assert_allclose(slopes, [(high - low) / 2e-6, np.nan], rtol=1e-8)
 
 
+def test_a_mass_of_zero_has_a_derivative():
+    def psi(mass):
+        return jxr.ruin_probability(jxr.GerberDickson(jxr.Discrete([0.6 - mass, 0.1, 0.3, mass])), 1.0)
+
+    # ψ(1) = 1 − (1 − mean)/P(Y = 0).
+    assert float(jax.jit(jax.grad(psi))(0.0)) == pytest.approx(3 / 0.6 - 0.3 / 0.36, rel=1e-12)
+
+
 def test_single_precision():
     jax.clear_caches()  # JAX would reuse constants that it has converted to float64
     with jax.enable_x64(False):

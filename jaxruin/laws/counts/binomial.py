@@ -12,6 +12,7 @@ from jaxruin.laws.counts.base import PanjerLaw
 from jaxruin.solvers.convolution import convolution_power
 from jaxruin.solvers.counting import log_beta_tail, log_binomial, log_remainder
 from jaxruin.solvers.elementary import expm1_remainder
+from jaxruin.solvers.fourier import fast_exp
 
 
 class Binomial(PanjerLaw):
@@ -57,7 +58,7 @@ class Binomial(PanjerLaw):
     def _pgf(self, gap: jax.Array) -> jax.Array:
         loss = self.prob * gap
         whole = loss == 1  # no logarithm there, but three factors give the value and two derivatives
-        power = jnp.exp(self._largest() * jnp.log1p(-jnp.where(whole, 0, loss)))
+        power = fast_exp(self._largest() * jnp.log1p(-jnp.where(whole, 0, loss)))
         return jnp.where(whole, (1 - loss) ** min(self.trials, 3), power)
 
     def _pgf_remainder(self, s: jax.Array) -> jax.Array:

@@ -17,6 +17,7 @@ from jaxruin.laws.gamma import Gamma
 from jaxruin.laws.phases import ErlangMixture
 from jaxruin.solvers.counting import log_beta_tail, log_binomial, log_remainder
 from jaxruin.solvers.elementary import expm1_remainder, log_weighted_sum
+from jaxruin.solvers.fourier import fast_exp
 from jaxruin.solvers.gamma import sample_gamma
 from jaxruin.solvers.recursion import compound_logarithmic, compound_poisson
 
@@ -54,7 +55,7 @@ class _Failures(PanjerLaw):
         return -self._size() * jnp.log1p(self._odds() * gap)
 
     def _pgf(self, gap: jax.Array) -> jax.Array:
-        return jnp.exp(self._log_pgf(gap))
+        return fast_exp(self._log_pgf(gap))
 
     def _pgf_remainder(self, s: jax.Array) -> jax.Array:
         excess = self._mean() * self._odds() * log_remainder(-self._odds() * s)

@@ -11,6 +11,7 @@ from jaxruin.laws.base import Law
 from jaxruin.laws.counts.base import PanjerLaw
 from jaxruin.solvers.counting import log_poisson
 from jaxruin.solvers.elementary import expm1_remainder
+from jaxruin.solvers.fourier import fast_exp
 from jaxruin.solvers.gamma import log_gamma_tails
 from jaxruin.solvers.recursion import compound_poisson
 
@@ -56,7 +57,7 @@ class Poisson(PanjerLaw):
         return jnp.asarray(jnp.inf)
 
     def _pgf(self, gap: jax.Array) -> jax.Array:
-        return jnp.exp(-self.rate * gap)
+        return fast_exp(-self.rate * gap)
 
     def _pgf_remainder(self, s: jax.Array) -> jax.Array:
         return self.rate**2 * expm1_remainder(self.rate * s)

@@ -10,11 +10,12 @@ import numpy as np
 from jax import lax
 
 from jaxruin.core.results import TOLERANCE_FLOOR
+from jaxruin.laws.counts import Discrete
 from jaxruin.methods.base import Estimate
 from jaxruin.methods.lattice import rounding_error
 from jaxruin.models.base import Model
 from jaxruin.models.discrete import DiscreteModel
-from jaxruin.solvers.elementary import safe_log
+from jaxruin.solvers.elementary import capped_exp, safe_log
 from jaxruin.solvers.loops import repeat, with_enough
 from jaxruin.solvers.recursion import renewal
 from jaxruin.solvers.tangents import frozen
@@ -45,7 +46,11 @@ def route(model: Model, u: jax.Array, horizon: jax.Array | None, rtol: float) ->
 def _tilted_tails(model: DiscreteModel, tilt: jax.Array, size: int) -> jax.Array:
     """P(Y > x) e^(tilt · x) for x < size."""
     x = jnp.arange(size, dtype=float)
-    return model._claim_chance() * jnp.exp(model.claims.log_sf(x) + tilt * x)
+    tails = jnp.exp(model.claims.log_sf(x) + tilt * x)
+    if isinstance(model.claims, Discrete):
+        # Masses of 0 are parameters too, and their derivatives cannot pass through a logarithm.
+        tails = jnp.where(tails > 0, tails, model.claims.sf(x) * jnp.sqrt(capped_exp(2 * tilt * x)))
+    return model._claim_chance() * tails
 
 
 def _ultimate(model: DiscreteModel, distance: jax.Array, tilt: jax.Array) -> tuple[jax.Array, jax.Array]:

@@ -44,5 +44,5 @@ def automatic_step(counts: Law, claims: Law, points: int) -> jax.Array:
     guess = jnp.where((guess > 0) & (guess < jnp.inf), guess, 1.0)
     start = _Trial(guess, guess, guess, jnp.zeros_like(guess, int))
     _, quantile, decade, _ = lax.while_loop(lambda trial: trial.trials < _MOST_TRIALS, attempt, start)
-    step = (quantile + jnp.maximum(_DECADES * decade, quantile / 10)) / points
+    step = (quantile + jnp.clip(_DECADES * decade, quantile / 10, 3 * quantile)) / points
     return step if span is None else jnp.where(quantile + decade <= points * span, span, step)

@@ -1,5 +1,6 @@
 """The question that gives the law of total claims."""
 
+import math
 from typing import Any
 
 import jax.numpy as jnp
@@ -65,15 +66,14 @@ def aggregate_loss(
     for size in _sizes(step, method) if points is None else [as_count("points", points)]:
         recurse = method == "panjer" or (method == "auto" and recursive and size <= _CHEAP_RECURSION)
         total = _total(counts, claims, step, size, discretization, recurse)
-        if is_traced(total) or not float(total.missing_mass) > _ENOUGH_MISSING:
+        missing = 0.0 if is_traced(total) else float(total.missing_mass)
+        if math.isnan(missing):
+            raise ValueError(
+                f"counts = {brief(counts)} has no closed generating function, and the lattice holds more "
+                f"than {MOST_TERMS:,} claims. Use a shorter lattice, or NegativeBinomial counts."
+            )
+        if missing <= _ENOUGH_MISSING:
             break
-    require(
-        total.missing_mass == total.missing_mass,
-        lambda: (
-            f"counts = {brief(counts)} has no closed generating function, and the lattice holds more than "
-            f"{MOST_TERMS:,} claims. Use a shorter lattice, or NegativeBinomial counts."
-        ),
-    )
     return total
 
 

@@ -168,6 +168,6 @@ def _risk_measure(total: AggregateLoss, p: jax.Array, tail_mean: bool) -> tuple[
 def _stop_loss(total: AggregateLoss, cells: _Cells, k: jax.Array, back: jax.Array) -> jax.Array:
     """E (S − x)+ in steps, at the x that lies `back` steps before the end of cell k."""
     beyond = total._mean / total.step - cells.above.sum()
-    beyond = jnp.where((beyond > 0) & ((total.missing_mass > 0) | jnp.isinf(beyond)), beyond, 0)
+    beyond = jnp.where((total.missing_mass > 0) | jnp.isinf(beyond), beyond, 0)
     within = jnp.where(total._atomic, 0, cells.density(k) * back**2 / 2)
-    return beyond + tail_sums(cells.above)[k] + (0.5 + back) * cells.above[k] + within
+    return jnp.maximum(beyond + tail_sums(cells.above)[k] + (0.5 + back) * cells.above[k] + within, 0)

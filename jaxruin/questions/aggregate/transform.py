@@ -1,14 +1,12 @@
 """The total of claims on a lattice by the fast Fourier transform, without wrap-around."""
 
-import math
-
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from jaxruin.laws.base import Law
 from jaxruin.laws.counts.base import CountLaw, series_pgf
+from jaxruin.solvers.fourier import on_circle
 from jaxruin.solvers.tangents import frozen
 
 _CHERNOFF_SLOPES = np.array([2.0, 5.0, 11.0, 22.0, 44.0])  # per length of the lattice
@@ -29,12 +27,8 @@ def by_transform(counts: Law, tails: jax.Array, overflow: jax.Array | float = 1.
     points, padding = tails.size, _padding(tails.size)
     digits = jnp.log(overflow / jnp.finfo(tails.dtype).eps)
     damping = jnp.maximum(digits, 0) / ((padding + 1) * points)
-    weights = jnp.exp(-damping * jnp.arange(points))
     # 1 − F(z) = (1 − z) Σ tails[j] z^j keeps its digits near z = 1, where a large count magnifies them.
-    gap = _one_less(damping, padding * points) * jnp.fft.rfft(tails * weights, padding * points)
-    damped = jnp.fft.irfft(pgf(counts, gap), padding * points)[:points]
-    noise = jnp.where(damped <= -4 * damped.min(), damped, 0)  # negative masses show how large it is
-    return (damped - lax.stop_gradient(noise)) / weights
+    return on_circle(lambda series, one_less: pgf(counts, one_less * series), tails, damping, padding)
 
 
 def overflow_bound(counts: Law, tails: jax.Array) -> jax.Array:
@@ -51,15 +45,3 @@ def overflow_bound(counts: Law, tails: jax.Array) -> jax.Array:
 
 def _padding(points: int) -> int:
     return 4 if points <= 2**14 else 2
-
-
-def _one_less(damping: jax.Array, length: int) -> jax.Array:
-    """1 − z at the points z of a damped real transform, from two short tables in place of many sines."""
-    count = length // 2 + 1
-    width = math.isqrt(count) + 1
-    angles = -2j * np.pi / length * np.arange(width)
-    coarse, fine = (
-        np.expm1(width * angles)[:, None],
-        jnp.expm1(-damping) + jnp.exp(-damping) * np.expm1(angles),
-    )
-    return -(coarse + fine + coarse * fine).ravel()[:count]
