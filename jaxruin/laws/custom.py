@@ -89,9 +89,6 @@ class _FromSurvival(Law):
     def _sf(self, x: jax.Array) -> jax.Array:
         return _guarded(self, type(self)._formula, jnp.asarray(x, float))
 
-    def _cdf(self, x: jax.Array) -> jax.Array:
-        return 1 - self._sf(x)
-
     def _log_pdf(self, x: jax.Array) -> jax.Array:
         x = jnp.asarray(x, float)
         unit = frozen(jnp.where(x > 0, x, 1.0))  # a density may underflow before sf does

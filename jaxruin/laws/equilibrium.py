@@ -41,10 +41,8 @@ class Equilibrium(Law):
         return self.law._heavy
 
     def _sf(self, x: jax.Array) -> jax.Array:
-        return jnp.minimum(self.law._stop_loss(x) / self.law._mean(), 1 + (x == 0))
-
-    def _cdf(self, x: jax.Array) -> jax.Array:
-        return 1 - self._sf(x)
+        share = self.law._stop_loss(x) / self.law._mean()
+        return share - jax.lax.stop_gradient(jnp.maximum(share - 1, 0.0))  # only rounding can exceed 1
 
     def _log_pdf(self, x: jax.Array) -> jax.Array:
         return self.law._log_sf(x) - safe_log(self.law._mean())

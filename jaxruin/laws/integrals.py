@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxruin.core.arrays import nan_unless
 from jaxruin.core.compiling import compiled
 from jaxruin.solvers.elementary import at_most, capped_exp, expm1_remainder, float_limits, safe_log
 from jaxruin.solvers.quadrature import Quadrature, atoms, gauss_panels, graded_edges, joined
@@ -107,7 +108,8 @@ def survival_integral(law: "Law", x: jax.Array, end: jax.Array | None = None) ->
     small, far = extent(law)
     top = far if end is None else at_most(end, far)
     graded = spanning(frozen(jnp.minimum(small, top + (top <= 0))), far)
-    cuts = jnp.sort(at_most(jnp.concatenate([graded, law._landmarks(), law._tail_landmarks()]), top))
+    marks = jnp.concatenate([graded, law._landmarks(), law._tail_landmarks()])
+    cuts = jnp.sort(nan_unless(~jnp.isnan(marks), at_most(marks, top)))  # NaN marks a law that is unresolved
 
     def areas(edges: jax.Array) -> jax.Array:
         points, weights = gauss_panels(edges)

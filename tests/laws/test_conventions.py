@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+import mpmath
 import numpy as np
 import pytest
 from scipy import stats
@@ -134,3 +135,26 @@ def _in_units(unit):
     gamma, burr = jxr.Gamma(shape=300, rate=1 / unit), jxr.Burr(shape1=1.5, shape2=2, scale=unit)
     mgf = jxr.Weibull(shape=2, scale=unit).mgf(1 / unit)
     return jnp.array([gamma.sf(310 * unit), gamma.quantile(0.9) / unit, burr.stop_loss(2 * unit) / unit, mgf])
+
+
+@pytest.mark.parametrize(
+    ("law", "sf", "cuts"),
+    [
+        (jxr.Weibull(shape=1.0, scale=1.0), lambda x: mpmath.exp(-x), [0, 10, 100, 1e3, 1e5]),
+        (
+            jxr.Limited(jxr.Lomax(shape=2.0, scale=1.0), limit=1e6),
+            lambda x: (1 + x) ** -2,
+            [0, 1e2, 1e4, 1e5, 1e6],
+        ),
+    ],
+)
+def test_numerical_mgf_gives_the_adjustment_coefficient_to_twelve_digits(law, sf, cuts):
+    loadings = np.array([1e-6, 0.2, 200.0])
+    roots = jax.jit(jax.vmap(lambda t: jxr.adjustment_coefficient(jxr.CramerLundberg(law, loading=t))))(
+        loadings
+    )
+    with mpmath.workdps(20):
+        for loading, r in zip(loadings, roots.tolist(), strict=True):
+            margin = mpmath.quad(lambda x, r=r: mpmath.expm1(r * x) * sf(x), cuts)
+            slope = mpmath.quad(lambda x, r=r: x * mpmath.exp(r * x) * sf(x), cuts)
+            assert abs(margin - loading * mpmath.quad(sf, cuts)) < 1e-12 * r * slope

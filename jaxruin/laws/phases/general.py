@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -156,7 +157,7 @@ class Coxian(Alias):
     """
 
     rates: jax.Array = parameter(POSITIVE, ndim=1)
-    proceed: Any
+    proceed: Any = eqx.field()  # checked here, since it is empty for a single phase
 
     def _prepare(self) -> None:
         object.__setattr__(self, "proceed", argument("Coxian: proceed", self.proceed, PROBABILITY))

@@ -87,7 +87,7 @@ class ErlangMixture(_OneFamily):
 
     def _landmarks(self) -> jax.Array:
         """The root of every part is nearly normal, with deviation 1/2 at rate 1."""
-        return np.arange(1.5, self.weights.size**0.5 + 12, 1.5) ** 2 / frozen(jnp.asarray(self.rate))
+        return frozen(jnp.divide(np.arange(1.5, self.weights.size**0.5 + 12, 1.5) ** 2, self.rate))
 
     def _phase_type(self) -> tuple[jax.Array, jax.Array] | None:
         if self.weights.size > MAX_PHASES:

@@ -20,7 +20,7 @@ from jaxruin.questions.ruin import expect_model
 Formula = Callable[[Any, Any], Any]
 Approximation = Callable[[Model, Any], jax.Array]
 
-_MOMENTS = {2: "second moment", 3: "third moment"}
+_ORDINALS = {2: "second", 3: "third"}
 
 
 def approximation(
@@ -98,7 +98,7 @@ def _cause(model: Model, moments: int, coefficient: bool) -> str | None:
         if np.isinf(model.claims.moment(order)):
             others = "subexponential" if order == 2 else "renyi, approximations.subexponential"
             return (
-                f"it needs a finite {_MOMENTS[moments]} of the claims, and their {_MOMENTS[order]} is "
+                f"it needs {moments} moments of the claims, and their {_ORDINALS[order]} moment is "
                 f"infinite. Use approximations.{others} or ruin_probability."
             )
     return None
