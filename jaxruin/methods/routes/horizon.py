@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxruin.core.arrays import nan_unless
 from jaxruin.core.results import TOLERANCE_FLOOR
 from jaxruin.laws.base import Law
 from jaxruin.methods.base import Estimate
@@ -16,6 +17,7 @@ from jaxruin.models.base import Model
 from jaxruin.models.cramer_lundberg import CramerLundberg
 from jaxruin.solvers.elementary import float_limits
 from jaxruin.solvers.inversion import Window
+from jaxruin.solvers.jacobians import differentiable
 from jaxruin.solvers.passage import COLUMNS, Line, first_passage
 from jaxruin.solvers.quadrature import graded_edges
 from jaxruin.solvers.roots import positive_root
@@ -49,9 +51,13 @@ class _Plan(NamedTuple):
     abscissa: jax.Array
     period: jax.Array
     claim_size: jax.Array
-    nudge: jax.Array  # far below every length on which ψ varies
+    nudge: jax.Array  # added to capitals and undone to first order, so that even 0 has derivatives
+    bend: jax.Array  # the error which that leaves at 0, relative to ψ
     spans: jax.Array
     ripples: jax.Array  # for each span, the ripple that it puts on ψ, as a multiple of ∂ψ/∂T
+
+
+_Problem = tuple[_Process, jax.Array, _Plan]  # with the horizon in the middle
 
 
 def route(model: Model, u: jax.Array, horizon: jax.Array | None, rtol: float) -> Estimate | None:
@@ -61,27 +67,40 @@ def route(model: Model, u: jax.Array, horizon: jax.Array | None, rtol: float) ->
     premium, diffusion = model._premium_rate(), jnp.asarray(model._diffusion(), float)
     idle = (premium == 0) & (diffusion == 0)  # a loading on claims that are all 0
     process = _Process(model.claims, model.rate, jnp.where(idle, 1.0, premium), diffusion)
-    sizes = _SMOOTH_SIZES if model.claims._smooth else _ROUGH_SIZES
-
-    def at_horizon(pair: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        capitals, time = pair
-        plan = _plan(*frozen((process, time)))
-        wanted = jnp.broadcast_to(model.valid() & (plan.period > 0), capitals.shape)
-        solver = functools.partial(_window, rtol)
-        found = cover(solver, (process, time, plan), capitals + plan.nudge, wanted, sizes)
-        return jnp.where(wanted, found.value, jnp.nan), found.error
 
     # One row for each horizon, holding all the capitals that it is paired with.
     shape = jnp.broadcast_shapes(u.shape, horizon.shape)
     padded = (1,) * (len(shape) - horizon.ndim) + horizon.shape
     order = np.argsort([length == 1 for length in padded], kind="stable")
     grid = jnp.broadcast_to(u, shape).transpose(order)
-    rows = lax.map(at_horizon, (grid.reshape(horizon.size, -1), horizon.ravel()))
+    rows = _rows(process, grid.reshape(horizon.size, -1), horizon.ravel(), model.valid(), rtol)
     value, error = (row.reshape(grid.shape).transpose(np.argsort(order)) for row in rows)
 
     bounded = jnp.where((diffusion > 0) & (u == 0), 1.0, jnp.clip(value, 0, 1))
     value = lax.stop_gradient(bounded) + (value - lax.stop_gradient(value))
     return Estimate(value, error, error <= rtol * jnp.maximum(value, TOLERANCE_FLOOR))
+
+
+def _rows(
+    process: _Process, u: jax.Array, horizons: jax.Array, valid: jax.Array, rtol: float
+) -> tuple[jax.Array, jax.Array]:
+    """ψ and its error, for a row of capitals at each horizon."""
+    plans = lax.map(functools.partial(_plan, frozen(process)), lax.stop_gradient(horizons))
+    sizes = _SMOOTH_SIZES if process.claims._smooth else _ROUGH_SIZES
+
+    def row(problem: _Problem, points: jax.Array, wanted: jax.Array) -> tuple[jax.Array, jax.Array]:
+        return cover(functools.partial(_window, rtol), problem, points, wanted, sizes)[:2]
+
+    points = u + plans.nudge[:, None]
+    wanted = jnp.broadcast_to(valid & (plans.period[:, None] > 0), u.shape)
+    if horizons.size == 1:
+        first = jax.tree.map(lambda part: part[0], (horizons, plans))
+        value, error = row((process, *first), points[0], wanted[0])
+    else:
+        # The rows run in turn, inside the derivative rule: reverse mode would strip a rule from a loop.
+        each = jax.vmap(differentiable(row, costly=True), ((None, 0, 0), 0, 0))
+        value, error = each((process, horizons, plans), points, wanted)
+    return nan_unless(wanted, value), error
 
 
 def _digits() -> float:
@@ -120,19 +139,19 @@ def _plan(process: _Process, horizon: jax.Array) -> _Plan:
     size = (masses @ jnp.minimum(points, cap) + beyond * cap) / claims._sf(jnp.zeros(()))
     size = jnp.where(size > 0, jnp.minimum(size, cap), cap)
     layer = jnp.where(diffusion > 0, diffusion / premium, jnp.inf)
-    nudge = math.sqrt(eps) * jnp.minimum(jnp.minimum(size, layer), 1 / without_claims(1.0))
+    nudge = eps**0.37 * jnp.minimum(jnp.minimum(size, layer), 1 / without_claims(1.0))
+    tiny = masses @ ((points > 0) & (points < nudge)) / masses.sum()
+    bend = eps**0.37 * (eps**0.37 + jnp.nan_to_num(tiny))
 
     # With claims on a lattice, the rate of ruin jumps whenever u + ct passes one of its points.
     span, misfit = spans(points, masses)
     strength = jnp.exp(-count * misfit - diffusion * horizon * (2 * np.pi / span) ** 2)
     ripple = strength * jnp.minimum(span / premium, horizon) * jnp.minimum(2 * span / size, 1) / 8
-    return _Plan(low + damping, _digits() / damping, size, nudge, span, jnp.nan_to_num(ripple))
+    return _Plan(low + damping, _digits() / damping, size, nudge, bend, span, jnp.nan_to_num(ripple))
 
 
-def _window(
-    rtol: float, parameters: tuple[_Process, jax.Array, _Plan], u: jax.Array, top: jax.Array, size: int
-) -> Found:
-    process, horizon, plan = parameters
+def _window(rtol: float, problem: _Problem, u: jax.Array, top: jax.Array, size: int) -> Found:
+    process, horizon, plan = problem
     period = _CAPITALS_IN_PERIOD * top
     abscissa = _grid(period, size).abscissa(jnp.zeros(()), avoid=plan.abscissa)
     lines = jax.vmap(functools.partial(_line, process, plan.claim_size, size))(
@@ -145,6 +164,7 @@ def _window(
     # The errors of rounding and of quadrature add up over the claims, at random and in step.
     count = process.rate * horizon
     slip = 16 * jnp.finfo(u.dtype).eps * jnp.sqrt(1 + count) + _QUADRATURE_ERROR * count
+    slip += plan.bend * plan.nudge / u
     floor = passage.rounding + slip * jnp.abs(passage.value) + 2 * math.exp(-_digits())
     error = passage.unresolved + hidden + floor
     # A finer grid is no cure for rounding.

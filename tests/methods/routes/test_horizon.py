@@ -173,7 +173,20 @@ def test_first_and_second_derivatives_in_everything():
         second, first = both(x)
         np.testing.assert_allclose(first, differences(scaled_ruin, x, 1e-5), rtol=1e-6)
         expected = differences(lambda x: differences(scaled_ruin, x, 3e-4), x, 3e-4)
-        np.testing.assert_allclose(second, expected, rtol=1e-3, atol=1e-5)
+        np.testing.assert_allclose(second, expected, rtol=1e-2 if x[3] == 0 else 1e-4, atol=1e-6)
+
+
+def test_gradient_of_a_surface():
+    def total(ruin, premium, u, horizon):
+        return ruin(u, horizon[:, None], premium).sum()
+
+    def ruin(u, horizon, premium):
+        return jxr.ruin_probability(exponential(premium), u, horizon=horizon)
+
+    x = np.array([1.2, 0.0, 9.0, 2.0, 30.0])
+    found = jax.jit(jax.grad(lambda x: total(ruin, x[0], x[1:3], x[3:])))(x)
+    expected = differences(lambda x: total(exponential_ruin, x[0], x[1:3], x[3:]), x, 1e-5)
+    np.testing.assert_allclose(found, expected, rtol=1e-6)
 
 
 def test_required_capital_inverts_it_at_a_negative_loading():
@@ -184,9 +197,11 @@ def test_required_capital_inverts_it_at_a_negative_loading():
 @pytest.mark.filterwarnings("ignore:JAX is computing in float32")
 def test_float32():
     u, horizon = np.array([0.0, 1.0, 10.0, 30.0]), np.array([0.3, 10.0, 1000.0])[:, None]
+    jax.clear_caches()  # JAX would reuse constants that it has converted to float64
     with jax.enable_x64(False):
         found = jxr.solve(exponential(1.1e6, mean=1e6), 1e6 * u, horizon=horizon)
         value, error, ok = (np.asarray(part) for part in found)
+    jax.clear_caches()
     expected = exponential_ruin(u, horizon, 1.1)
     assert value.dtype == np.float32
     assert ok[expected > 0.01].all()
