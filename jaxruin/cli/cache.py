@@ -19,7 +19,7 @@ def use_cache(enabled: bool) -> None:
     if not enabled:
         jax.config.update("jax_enable_compilation_cache", False)
         return
-    if not jax.config.jax_compilation_cache_dir:
+    if not jax.config.values["jax_compilation_cache_dir"]:
         try:
             folder = _user_cache() / "jaxruin"
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -6,7 +6,7 @@ import io
 import re
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -14,7 +14,7 @@ from jaxruin import __version__
 from jaxruin.cli.analyze import analyze
 
 # typer exports this base of all usage errors under no name, and has moved it between versions.
-_UsageError = typer.BadParameter.__mro__[1]
+_UsageError: Any = typer.BadParameter.__mro__[1]
 _KEYWORD = re.compile(
     r"(?<![-\w'])(amount|date|date_order|negative|decimal|delimiter|encoding|sheet|splice)="
 )
@@ -51,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         command = typer.main.get_command(app)
         return command.main(arguments or ["--help"], "jaxruin", standalone_mode=False, obj=arguments) or 0
     except _UsageError as error:
-        return _fail(f"{error.format_message()} See jaxruin analyze --help.", 2)  # type: ignore[attr-defined]
+        return _fail(f"{error.format_message()} See jaxruin analyze --help.", 2)
     except ValueError as error:
         return _fail(_with_flags(str(error)), 1)
     except OSError as error:

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 
+from jaxruin.data.wording import figure
 from jaxruin.laws.base import Law
 
 _NOTABLE_SHARE = 0.05
@@ -28,7 +29,7 @@ def check_tail(largest: float, capitals: np.ndarray, fitted: Law | None) -> None
         if share > _NOTABLE_SHARE:
             caveat(
                 f"The fitted law puts {share:.0%} of the mean claim in its tail beyond the largest claim "
-                f"seen, {largest:,.6g}. Every figure rests on that extrapolation."
+                f"seen, {figure(largest)}. Every figure rests on that extrapolation."
             )
             return
     if (beyond := capitals[(capitals > largest) & (capitals < np.inf)]).size:
@@ -38,6 +39,6 @@ def check_tail(largest: float, capitals: np.ndarray, fitted: Law | None) -> None
             else "The fitted law is an extrapolation there."
         )
         caveat(
-            f"From a capital of {beyond.min():,.6g} up, the answer rests on the tail beyond the largest "
-            f"claim seen, {largest:,.6g}. {effect}"
+            f"From a capital of {figure(beyond.min())} up, the answer rests on the tail beyond the "
+            f"largest claim seen, {figure(largest)}. {effect}"
         )

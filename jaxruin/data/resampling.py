@@ -112,17 +112,15 @@ def bootstrap(
         counts = np.bincount(generator.integers(size, size=size), minlength=size).astype(float)
         return variation(counts), max(generator.poisson(size), 1) / size if vary_rate else 1.0
 
-    batch = int(
-        np.clip(_BATCH_POINTS // (size * (fit is None or fit.name == "spliced") + u.size + 1), 1, _BATCH)
-    )
+    points = sum(np.size(leaf) for leaf in jax.tree.leaves(model)) + u.size
+    batch = min(max(_BATCH_POINTS // points, 1), _BATCH)
     batches = []
     with progress_bar("Bootstrap", replicates) as update:
         for start in range(0, replicates + 1, batch):
             drawn = [draw(index) for index in range(start, min(start + batch, replicates + 1))]
-            stacked = jax.tree.map(
-                lambda *leaves: np.stack(leaves), *drawn, *drawn[:1] * (batch - len(drawn))
-            )
-            batches.append(jax.device_get(_answers(model, *stacked, u.ravel(), target, horizon)))
+            drawn += drawn[:1] * (batch - len(drawn))
+            laws, factors = jax.tree.map(lambda *leaves: np.stack(leaves), *drawn)
+            batches.append(jax.device_get(_answers(model, laws, factors, u.ravel(), target, horizon)))
             update(min(start + batch, replicates))
     ruin, capital = jax.tree.map(lambda *parts: np.concatenate(parts)[: replicates + 1], *batches)
     ruin = Solution(*(part.reshape(replicates + 1, *u.shape) for part in ruin))

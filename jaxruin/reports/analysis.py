@@ -15,6 +15,7 @@ from jaxruin.data.caveats import DataWarning, caveat, check_tail
 from jaxruin.data.fitting import Fit, Fits, fit
 from jaxruin.data.reading import Claims
 from jaxruin.data.resampling import Bootstrap, bootstrap
+from jaxruin.data.wording import figure
 from jaxruin.laws import Empirical
 from jaxruin.models.cramer_lundberg import CramerLundberg
 from jaxruin.questions.requirements import required_premium
@@ -121,7 +122,7 @@ def _ruin_analysis(source: str, claims: Claims, request: Request) -> Analysis:
     )
     ruin, slopes = Curve(model, capitals, request.horizon, None if fits is None else fits.best).ruin()
     if not ruin.ok.all():
-        missed = ", ".join(f"{capital:,.6g}" for capital in capitals[~ruin.ok])
+        missed = ", ".join(figure(capital) for capital in capitals[~ruin.ok])
         warn_inaccurate(f"The probability of ruin missed its tolerance at capital {missed}: see its error.")
     analysis = Analysis(source, claims, request, model, fits, arrivals, rate, mean, capitals, ruin, slopes)
     if analysis.loading <= 0 and request.horizon is None:
@@ -162,7 +163,7 @@ def _fitted(claims: Claims, request: Request) -> Fits:
 def _add_requirements(analysis: Analysis, target: float, *, premiums: bool) -> None:
     model, capitals, horizon = analysis.model, analysis.capitals, analysis.request.horizon
     if analysis.loading <= 0 and horizon is None:
-        analysis.required_capital = Capital(math.inf, 0.0)
+        analysis.required_capital = Capital(math.inf, math.nan)
     else:
         analysis.required_capital = Curve(model, capitals, horizon, analysis.fit).capital_for(
             target, analysis.mean

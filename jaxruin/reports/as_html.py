@@ -13,18 +13,10 @@ from matplotlib.figure import Figure
 
 from jaxruin import __version__
 from jaxruin.core.results import AccuracyWarning
+from jaxruin.data.wording import figure, percent
 from jaxruin.reports import plots
 from jaxruin.reports.analysis import Analysis
-from jaxruin.reports.sections import (
-    Block,
-    Facts,
-    assumptions,
-    figure,
-    parameter_name,
-    percent,
-    period,
-    sections,
-)
+from jaxruin.reports.sections import Block, Facts, assumptions, parameter_name, period, sections
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -85,7 +77,7 @@ def _headline(analysis: Analysis) -> str:
     at = int(np.argmax(analysis.capitals))
     cards = [
         (
-            percent(analysis.ruin.value[at]),
+            percent(float(analysis.ruin.value[at])),
             f"probability of ruin {period(analysis)}, from a capital of {figure(analysis.capitals[at])}",
         )
     ]

@@ -63,7 +63,9 @@ class Curve:
         return found
 
     def _at(self, u: np.ndarray) -> tuple[dict[str, np.ndarray], Solution]:
-        points = {"u": u} if self.horizon is None else {"u": u, "horizon": np.asarray(self.horizon)}
+        points: dict[str, Any] = {"u": u}
+        if self.horizon is not None:
+            points["horizon"] = np.asarray(self.horizon)
         return jax.device_get(_derivatives(self.model, points, tuple(self._parameters), False))
 
     def ruin(self) -> tuple[Solution, dict[str, Sensitivity]]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxruin.data.fitting.results import describe_parameters
+from jaxruin.data.wording import describe_parameters, figure, percent
 from jaxruin.reports.analysis import Analysis
 from jaxruin.reports.curve import CLAIM_SIZE
 
@@ -27,17 +27,6 @@ class Table(NamedTuple):
 
 
 Block = str | Facts | Table
-
-
-def figure(value: float, digits: int = 6) -> str:
-    """A number for reading: with thousands marked, and with no exponent for ordinary amounts of money."""
-    if not math.isfinite(value):
-        return "-" if math.isnan(value) else "infinite"
-    return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e15 else f"{value:,.{digits}g}"
-
-
-def percent(share: float) -> str:
-    return f"{figure(100 * share, 4)}%" if math.isfinite(share) else figure(share)
 
 
 def parameter_name(path: str) -> str:

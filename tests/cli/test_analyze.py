@@ -145,7 +145,7 @@ def test_a_cache_that_cannot_be_written_is_done_without(tmp_path, monkeypatch):
     for variable in ("XDG_CACHE_HOME", "LOCALAPPDATA"):
         monkeypatch.setenv(variable, str(tmp_path / "file"))
     settings = {}
-    config = SimpleNamespace(jax_compilation_cache_dir=None, update=settings.__setitem__)
+    config = SimpleNamespace(values={"jax_compilation_cache_dir": None}, update=settings.__setitem__)
     monkeypatch.setattr(cache, "jax", SimpleNamespace(config=config))
     cache.use_cache(True)
     assert settings == {}

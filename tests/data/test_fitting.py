@@ -5,6 +5,7 @@ from scipy import optimize, stats
 
 import jaxruin as jxr
 from jaxruin.data.fitting import fit
+from jaxruin.data.fitting.truncated import Truncated
 
 
 def draw(law, size=600, seed=0):
@@ -81,6 +82,19 @@ def test_the_recorded_law_has_the_threshold_the_limit_and_the_zeros():
     np.testing.assert_allclose(
         found.law.sf([0.0, 0.5, 2.0, 3.0]), [0.75, 0.75, 0.75 * np.exp(-rate), 0], rtol=1e-7
     )
+
+
+def test_a_truncated_pareto_law_is_pareto():
+    laws = Truncated(jxr.Pareto(shape=2.5, minimum=1.0), threshold=3.0), jxr.Pareto(shape=2.5, minimum=3.0)
+    found, expected = (
+        [
+            *jxr.ruin_probability(jxr.CramerLundberg(law, premium=6.0), [1.0, 3.0, 50.0]),
+            law.quantile(0.3),
+            jxr.Limited(law, limit=7.0).mean(),
+        ]
+        for law in laws
+    )
+    np.testing.assert_allclose(found, expected, rtol=2e-6)
 
 
 def test_each_claim_may_have_its_own_threshold_and_limit():

@@ -20,7 +20,7 @@ class Kind(enum.Enum):
     RATE = "exp(z) / unit"
     LOG_SCALE = "z + log(unit)"
 
-    def value(self, z: Any, unit: float = 1.0) -> Any:
+    def parameter(self, z: Any, unit: float = 1.0) -> Any:
         if self is Kind.LOG_SCALE:
             return z + np.log(unit)
         functions = z.__array_namespace__()
@@ -29,7 +29,7 @@ class Kind(enum.Enum):
         return functions.exp(z) * {Kind.SHAPE: 1.0, Kind.SCALE: unit, Kind.RATE: 1 / unit}[self]
 
     def coordinate(self, value: float) -> float:
-        """The inverse of `value`, in units of 1."""
+        """The inverse of `parameter`, in units of 1."""
         return value if self is Kind.LOG_SCALE else np.log(value + (self is Kind.TAIL_INDEX))
 
     def slope(self, value: float) -> float:
@@ -74,7 +74,7 @@ class Family:
 
     def parameters(self, free: Any, least: Any, unit: float = 1.0) -> dict[str, Any]:
         """The law's arguments at free coordinates."""
-        values = {name: kind.value(free[at], unit) for at, (name, kind) in enumerate(self.kinds.items())}
+        values = {name: kind.parameter(free[at], unit) for at, (name, kind) in enumerate(self.kinds.items())}
         return values if self.edge is None else values | {self.edge: least}
 
 

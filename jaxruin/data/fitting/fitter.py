@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -70,7 +70,10 @@ def fit(
         raise ValueError(f"splice={splice} applies only to the law 'spliced'.")
     if seen.exact.x.size < 2 or seen.exact.weights.sum() < 3:
         raise ValueError("A fit needs at least three claims, of two sizes, that lie between 0 and the limit.")
-    special = {"erlang_mixture": _erlang_mixture, "spliced": partial(_spliced, splice=splice)}
+    special: dict[str, Callable[[Observations], Fit]] = {
+        "erlang_mixture": _erlang_mixture,
+        "spliced": partial(_spliced, splice=splice),
+    }
     fits, skipped = [], {}
     for name in names:
         try:

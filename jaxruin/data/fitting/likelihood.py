@@ -2,16 +2,16 @@
 
 import functools
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxruin.core.compiling import compiled
 from jaxruin.data.fitting.families import Family, Summary
 from jaxruin.data.fitting.observations import Observations, Points
 from jaxruin.laws import Law
+from jaxruin.solvers.elementary import float_limits
 
 _FEW, _MANY = 8, 4096
 """The two lengths in which data reach JAX, so that a sample of a new size compiles nothing."""
@@ -32,7 +32,7 @@ def log_survival(law: Law, x: np.ndarray) -> np.ndarray:
 
 @compiled
 def _expansion(
-    family: Family, term: str, free: jax.Array, least: float, x: jax.Array, weights: jax.Array
+    family: Family, term: str, free: Any, least: float, x: Any, weights: Any
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
     """Σ weights · law.term(x), with two derivatives in the free coordinates."""
 
@@ -107,7 +107,7 @@ def maximise(family: Family, seen: Observations, near: Maximum | None = None) ->
         raise ValueError("its likelihood is not finite on these amounts")
 
     # Where the best law is a limit of the family, the search ends on a plateau or is still climbing.
-    flat = max(1e-7, 100 * jnp.finfo(jnp.result_type(float)).eps)
+    flat = max(1e-7, 100 * float(float_limits().eps))
     interior = np.linalg.eigvalsh(hessian)[0] > flat and gradient @ np.linalg.solve(hessian, gradient) < flat
     spreads = np.sqrt(np.diag(np.linalg.inv(count * hessian))) if interior else np.full(free.size, np.nan)
     parameters = {name: float(value) for name, value in family.parameters(free, exact.x[0], unit).items()}

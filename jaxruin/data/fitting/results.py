@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxruin.data.fitting.observations import Observations
+from jaxruin.data.wording import describe_parameters
 from jaxruin.laws import Law
 
 if TYPE_CHECKING:
@@ -123,11 +124,3 @@ class Fits:
             remark = "" if fit.converged else " (no peak)"
             lines.append(f"{fit.name:20}{fit.aic:14,.1f}{fit.ks:8.4f}  {estimates}{remark}")
         return "\n".join([*lines, *(f"{name} was skipped: {why}." for name, why in self.skipped.items())])
-
-
-def describe_parameters(parameters: dict[str, float], errors: dict[str, float]) -> str:
-    """Estimates on one line, each with its standard error if it has one."""
-    return ", ".join(
-        f"{name} = {value:.5g}" + ("" if math.isnan(errors[name]) else f" ± {errors[name]:.2g}")
-        for name, value in parameters.items()
-    )

@@ -128,6 +128,8 @@ def _order(texts: list[str], readings: dict[str, list[Parts | None]]) -> str:
         rivals.append("ymd")
     for rival in rivals:
         for text, one_way, other_way in zip(texts, readings[best], readings[rival], strict=True):
-            if one_way != other_way and not (rival == "mdy" and "." in text):  # nobody writes mm.dd.yyyy
+            # Custom settles 01.02.2024 and 13-Jan-14: the day comes first.
+            customary = "." in text if rival == "mdy" else not _SEPARATED.fullmatch(text)
+            if one_way != other_way and not customary:
                 raise ValueError(f"the order of day, month and year in {quoted(text)} is ambiguous. {cure}")
     return best

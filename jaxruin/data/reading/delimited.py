@@ -117,7 +117,7 @@ def _is_one_column(lines: list[str], whole: list[bool], by_comma: list[list], de
     """Whether lines such as 520,72 are one number each."""
     first = whole.index(True)
     if first and not is_missing(lines[first - 1]):
-        return len(by_comma[first - 1]) == 1
+        return all(is_number(f"1 {unit}") and unit for unit in by_comma[first - 1][1:])  # as in "Amount, EUR"
     widths = {len(cells) for cells in by_comma[first:]}
     if len(widths) > 1 or widths == {1} or decimal == ",":
         return True

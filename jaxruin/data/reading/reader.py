@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import statistics
 from array import array
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -17,7 +18,7 @@ from jaxruin.data.reading.columns import Column, amount_column, date_columns, fi
 from jaxruin.data.reading.dates import ORDERS, parse_dates
 from jaxruin.data.reading.files import open_table
 from jaxruin.data.reading.names import Meaning
-from jaxruin.data.reading.numbers import parse_amounts
+from jaxruin.data.reading.numbers import is_number, parse_amounts
 
 _SAMPLE_ROWS = 300
 _NEGATIVE = ("error", "drop", "zero", "absolute")
@@ -98,6 +99,8 @@ class _Reader:
             amount_column(self.columns) if amount is None else named_column(self.columns, "amount", amount)
         )
         self.date = self._date_column(date)
+        lengths = [len(cells) for _, cells in head[start:] if cells] or [0]
+        self.trailing = max(statistics.mode(lengths) - len(self.columns), 0)  # delimiters that end most rows
         above = head[: max(start - 1, 0)]
         self._leave_out("above the header", [line for line, cells in above if any(map(tidy, cells))])
         self.body = self._collect(itertools.chain(head[start:], table.rows))
@@ -130,7 +133,7 @@ class _Reader:
         date = None if self.date is None else self.date.position
         labelled = sorted({0, 1, amount - 1, date or 0} & set(range(width)) - {amount})
         for line, cells in rows:
-            if len(cells) > width and any(map(tidy, cells[width:])):
+            if len(cells) > width and self._is_split(cells):
                 raise ValueError(
                     f"line {line} has {len(cells)} cells, but the table has {width} columns. Put quotes "
                     "round any cell that holds the delimiter, or name the right one, as in delimiter=';'."
@@ -147,6 +150,14 @@ class _Reader:
             if date is not None:
                 body.dates.append(cells[date])
         return body
+
+    def _is_split(self, cells: list[Cell]) -> bool:
+        """Whether a row that is too long is a claim with a cell cut in two, rather than a footnote."""
+        at, extra = self.amount.position, len(cells) - len(self.columns)
+        if any(map(tidy, cells[-extra:])):
+            return is_number(cells[at]) or is_number(cells[at + extra])
+        # An empty last column hides the overflow of 1,234.50 without its quotes.
+        return extra > self.trailing and tidy(cells[at]).isdigit() and is_number(cells[at + 1])
 
     def _leave_out(self, reason: str, lines: list[int] | np.ndarray, example: str | None = None) -> None:
         if len(lines):

@@ -44,14 +44,13 @@ def ruin_curve(
     ax = labelled_axes(
         ax, "Capital", "Probability of ruin" + ("" if horizon is None else f" by time {horizon:g}")
     )
-    colour = {} if ax.lines else {"color": BLUE}
-    (line,) = ax.plot(u, psi, label=label or "estimate", **colour)
+    (line,) = ax.plot(u, psi, label=label or "estimate", color=None if ax.lines else BLUE)
     if band is not None:
         expect_type("band", band, Bootstrap, "bootstrap(model, u, key=key)")
         order = np.argsort(band.u.ravel())
-        ends = (np.ravel(part)[order] for part in (band.u, band.ruin.lower, band.ruin.upper))
+        x, lower, upper = (np.ravel(part)[order] for part in (band.u, band.ruin.lower, band.ruin.upper))
         name = f"{100 * band.level:g}% bootstrap interval"
-        ax.fill_between(*ends, color=line.get_color(), alpha=0.18, linewidth=0, label=name)
+        ax.fill_between(x, lower, upper, color=line.get_color(), alpha=0.18, linewidth=0, label=name)
     if target is not None:
         ax.axhline(target, color=ORANGE, linestyle="--", linewidth=1, label=f"target {target:g}")
     if (psi > 0).any():
@@ -88,7 +87,7 @@ def tornado(elasticities: Mapping[str, Any], *, ax: "Axes | None" = None) -> "Ax
 
 
 def sample_paths(
-    model: Model,
+    model: Any,
     u: float,
     *,
     horizon: float,
@@ -105,7 +104,7 @@ def sample_paths(
         horizon: The length of the paths.
         key: The source of randomness.
         paths: How many to draw.
-        most_likely: Whether to draw the most likely path to ruin too, where there is one. A heavy tail has none.
+        most_likely: Whether to draw the most likely path to ruin too, if the model has one.
         ax: The axes to draw on.
     """
     from jaxruin.questions.deviations import most_likely_path
