@@ -89,13 +89,16 @@ def find_columns(head: list[Row]) -> tuple[int, list[Column]]:
         return 0, _columns(None, filled)
     names = [tidy(cell) for cell in rows[header]]
     columns = _columns(names, rows[header + 1 :])
-    if (
-        len(columns) == len(names) + 1
-        and columns[0].counts_rows
-        and columns[0].meaning is not Meaning.IDENTIFIER
-    ):
-        names = ["", *names]  # R writes no name over its row names
+    if len(columns) == len(names) + 1 and _has_row_names(columns):
+        names = ["", *names]
     return header + 1, _columns(names, rows[header + 1 :])[: len(names)]
+
+
+def _has_row_names(columns: list[Column]) -> bool:
+    """Whether a column with no name is the 1, 2, 3 that R writes first, rather than an empty last one."""
+    first = columns[0]
+    numbered = first.values.size > 1 and np.array_equal(first.values, np.arange(first.values.size) + 1)
+    return numbered and first.meaning is not Meaning.IDENTIFIER and bool(columns[-1].cells)
 
 
 def _columns(names: list[str] | None, rows: list[list[Cell]]) -> list[Column]:
