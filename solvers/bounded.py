@@ -32,7 +32,7 @@ def bounded_solution(equation: Equation, stops: jax.Array, points: jax.Array, rt
 
     Returns:
         The values. They are infinite if the source outgrows every solution without it, and NaN if the
-        coefficient is not positive.
+        coefficient is not positive or the panels ran out before the point.
     """
     fixed, top = frozen((equation, points.max()))
     watch = functools.partial(_watch, fixed, top, rtol / 1000)
@@ -45,7 +45,9 @@ def bounded_solution(equation: Equation, stops: jax.Array, points: jax.Array, rt
     endless = (
         ~met & (path.edges[-1] >= farthest() ** 0.5) & (ratio >= 1 - 1e-4) & (path.series.start[0] < rtol)
     )
-    value = jnp.where(endless, jnp.sign(source) * jnp.inf, value) * jnp.where(sound, 1, jnp.nan)
+    value = jnp.where(endless, jnp.sign(source) * jnp.inf, value) * jnp.where(
+        sound & (points < path.edges[-1]), 1, jnp.nan
+    )
     return Found(value, jnp.where(endless, 0, error), sound & (endless | met), 0 * error)
 
 

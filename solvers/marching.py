@@ -42,6 +42,7 @@ class Path(NamedTuple):
     edges: jax.Array
     count: jax.Array
     series: Series
+    order: jax.Array | None = None  # of the series, if it is not the highest
 
 
 class Step(NamedTuple):
@@ -107,7 +108,7 @@ def march(
     grading = 0.5 * jnp.minimum(3e7 * tolerance, 1) ** 0.1
 
     def attempt(state: _State) -> _State:
-        edges, count, series = state.path
+        edges, count, series, _ = state.path
         left = edges[count]
         stop = jnp.where(stops > left * (1 + shortest), stops, jnp.inf).min()
         right = jnp.where(
@@ -131,7 +132,7 @@ def march(
         step = Step(left, right, terms[0])
         memory, relevance, finished = watch(state.memory, step)
         forced = main.forcing[:, None] * series.start[0] / samples[0].coefficient.mean()
-        error = relevance * _local_error(step, terms[2], forced, ((left <= points) & (points < right)).any())
+        error = relevance * _local_error(step, terms[2], forced, points)
         excess = jnp.nan_to_num(error / tolerance, nan=1e30, posinf=1e30)
         proposal = width * jnp.clip(0.8 * excess ** (-1 / (2 * lower)), 0.2, _MOST_GROWTH)
         good = (excess <= 1) | (width <= 4 * shortest * left)
@@ -142,6 +143,9 @@ def march(
             # before a stop. Wide panels then serve, if they narrow again towards the next stop or the end.
             fast = jnp.abs(density_at_end(terms[0, :, 0])) >= 0.5 * jnp.abs(1 + terms[0, 0, 0])
             fast &= _is_smooth(samples[1], 30 * tolerance)
+            # Growth that comes from a coefficient below the kernel's integral is lost on a wide panel.
+            reached = equation.kernel.edges[:-1] < right
+            fast &= samples[1].coefficient.min() > (reached * equation.kernel.cell_integrals()).sum()
             good |= fast & (width <= state.leap * (1 + 1e-3))
             ahead = jnp.minimum(stop, points.max()) - right
             leap = jnp.where(
@@ -187,19 +191,22 @@ def _history(equation: Equation, path: Path, width: jax.Array) -> jax.Array:
     return lax.fori_loop(0, -(-path.count // BLOCK), add, jnp.zeros_like(path.series.terms[:, 0]))
 
 
-def _local_error(step: Step, checks: jax.Array, forced: jax.Array, is_read: jax.Array) -> jax.Array:
-    """The relative error that a panel passes on or, if it `is_read`, has inside."""
+def _local_error(step: Step, checks: jax.Array, forced: jax.Array, points: jax.Array) -> jax.Array:
+    """The relative error that a panel passes on or, if it holds one of the points, has inside."""
     terms, width = step.terms.T, step.right - step.left
     size = jnp.abs(terms).max(-1)
     if len(terms) == 1:  # a density, which must keep its digits as it falls
         size = jnp.minimum(size, jnp.abs(density_at_end(terms)))
     size += jnp.finfo(size.dtype).tiny
     felt = jnp.minimum(width, 1)  # a panel narrower than the kernel holds only a share of what is passed on
-    passed = felt * jnp.abs(terms[:, 0] - checks[0]) / size + 1e-3 * (felt * roughness(terms) / size) ** 2
+    # What the series misses hardly shows later, unless a kink of the kernel carries it to a point just ahead.
+    ahead = jnp.where(points >= step.left, points, jnp.inf).min() - step.right
+    missed = jnp.where(ahead < 4, 1e-2, 1e-5) * (felt * roughness(terms) / size) ** 2
+    passed = felt * jnp.abs(terms[:, 0] - checks[0]) / size + missed
     # Inside, the error is compared with the rise of w over the length in which its slope changes.
     share = jnp.clip(3 * jnp.abs(terms[:, 1]) / size, width / (10 + step.right), 1)
-    inside = 0.01 * share * roughness(terms - forced.T) / size
-    return jnp.maximum(passed, jnp.where(is_read, inside, 0)).max()
+    inside = 0.02 * share * roughness(terms - forced.T) / size
+    return jnp.maximum(passed, jnp.where(ahead < 0, inside, 0)).max()
 
 
 def _is_smooth(samples: Samples, tolerance: jax.Array) -> jax.Array:

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxruin.solvers.galerkin import Equation, basis_integrals, in_basis
+from jaxruin.solvers.galerkin import Equation, basis_integrals, in_basis, orders
 from jaxruin.solvers.marching import BLOCK, Path, Watch, either, farthest, march, roughness
 from jaxruin.solvers.moments import matmul
 from jaxruin.solvers.replay import replay
@@ -57,9 +57,12 @@ def place(equation: Equation, path: Path, points: jax.Array) -> Place:
         moments = equation.kernel.moments(left + 0 * lengths, lengths, 0 * lengths, width + 0 * lengths)
         # w′ has the jumps of w(0) K/b, which no polynomial follows, so that part is integrated exactly.
         direct = path.series.start / equation.coefficient(x)
-        rest = path.series.terms[index].T - direct[:, None] * in_basis(moments[0])
+        forced = in_basis(moments[0])
+        if path.order is not None:
+            forced *= jnp.arange(forced.size) < path.order
+        rest = path.series.terms[index].T - direct[:, None] * forced
         rise = matmul(rest, basis_integrals((x - left) / width)) + direct * moments[1, 0]
-        return Place(index, rise, 0.01 * roughness(rest))
+        return Place(index, rise, 0.02 * roughness(rest))
 
     if points.size <= _POINTS_AT_ONCE:
         return jax.vmap(one)(points)
@@ -80,8 +83,8 @@ def refine(
     `watch` must close over no value that has a derivative, and `read` over no tracer: use `Partial`.
 
     Returns:
-        The best reading, whose error includes the gap between the orders; its path; and whether the equation
-        was sound. The values and the path have derivatives.
+        The best reading, whose error includes twice the gap between the orders; its path; and whether the
+        equation was sound. The values and the path have derivatives.
     """
     stops = jnp.sort(jnp.append(jnp.minimum(stops, farthest()), farthest()))
     panels = _PANELS + stops.size // BLOCK * BLOCK
@@ -92,9 +95,11 @@ def refine(
         path, sound = march(
             fixed, fixed_stops, fixed_points, rtol / _TIGHTENING ** (done + 1), watch, memory, panels
         )
-        both = jax.vmap(lambda series: read(fixed, path._replace(series=series), fixed_points))(path.series)
+        both = jax.vmap(lambda *one: read(fixed, Path(path.edges, path.count, *one), fixed_points))(
+            path.series, jnp.array(orders())
+        )
         reading, series = jax.tree.map(lambda part: part[0], (both, path.series))
-        reading = reading._replace(error=reading.error + jnp.abs(both.value[0] - both.value[1]))
+        reading = reading._replace(error=reading.error + 2 * jnp.abs(both.value[0] - both.value[1]))
         excess = jnp.nan_to_num(reading.error / (rtol * reading.size), nan=1e30, posinf=1e30)
         return _Attempt(
             jnp.where(excess > 0.8, jnp.log1p(excess), 0).sum(), reading, path._replace(series=series), sound

@@ -1,0 +1,98 @@
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+import pytest
+
+import jaxruin as jxr
+
+
+def rosenbrock(x):
+    return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
+
+
+@pytest.mark.parametrize(("units", "size"), [([1.0, 1.0], 1.0), ([1e-7, 1e9], 1e-12)])
+def test_units_do_not_matter(units, size, capsys):
+    units = np.array(units)
+    best = jxr.optimize(lambda x: size * rosenbrock(x / units), np.array([-1.2, 1.0]) * units)
+    assert best.converged and best.steps < 60
+    np.testing.assert_allclose(best.params / units, 1, 1e-7)
+    assert capsys.readouterr() == ("", "")
+
+
+def test_bounds_and_curved_constraints():
+    """Problem 71 of Hock and Schittkowski."""
+    constraints = [lambda x: 25 - x.prod(), lambda x: 1e9 * (x @ x - 40)]
+    best = jxr.optimize(
+        lambda x: x[0] * x[3] * x[:3].sum() + x[2],
+        np.array([1, 5, 5, 1]),
+        bounds=(1, 5),
+        subject_to=constraints,
+    )
+    assert best.converged and (best.constraints <= 0).all()
+    np.testing.assert_allclose(best.value, 17.0140173, 1e-8)
+
+
+@pytest.mark.parametrize("optimizer", [None, optax.adam(0.05), optax.sgd(0.1), optax.lbfgs()])
+def test_any_optimiser_on_a_pytree(optimizer):
+    best = jxr.optimize(
+        lambda p: (p["a"] - 2) ** 2 + ((p["b"] - np.array([1, -1])) ** 2).sum(),
+        {"a": 0, "b": np.zeros(2)},
+        bounds={"b": (0, None)},
+        subject_to=[lambda p: p["a"] + p["b"][0] - 2],
+        optimizer=optimizer,
+    )
+    assert best.converged and best.constraints[0] <= 0
+    np.testing.assert_allclose(np.append(best.params["a"], best.params["b"]), [1.5, 0.5, 0], atol=1e-5)
+
+
+def test_a_module_keeps_what_is_no_parameter():
+    x = np.linspace(-1, 1, 9)
+    line = eqx.nn.MLP("scalar", "scalar", 1, 0, key=jax.random.key(0))
+    best = jxr.optimize(lambda line: ((jax.vmap(line)(x) - (3 * x + 1)) ** 2).sum(), line)
+    assert best.converged
+    np.testing.assert_allclose(best.params(jnp.array(2.0)), 7, 1e-7)
+
+
+def test_bounds_with_the_structure_of_the_parameters():
+    rule = jxr.InterestPremium(base=1.0, force=0.0)
+    best = jxr.optimize(lambda r: r.base - r.force, rule, bounds=(0.5, jxr.InterestPremium(base=2, force=3)))
+    assert best.converged and (best.params.base, best.params.force) == (0.5, 3)
+
+
+def test_a_step_into_nan_is_shortened():
+    best = jxr.optimize(lambda x: x - jnp.log(x), 30.0)
+    assert best.converged and abs(best.params - 1) < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("objective", "options", "message"),
+    [
+        (jnp.square, {"bounds": (0, 1), "subject_to": lambda x: 2 - x}, "infeasible"),
+        (jnp.square, {"subject_to": [lambda x: 2 - x, lambda x: x - 1]}, "infeasible"),
+        (jnp.square, {"optimizer": optax.sgd(1e-9), "max_steps": 20}, "after 20 steps"),
+        (jnp.square, {"optimizer": optax.sgd(5.0)}, "ran away"),
+        (jnp.negative, {}, "unbounded"),
+    ],
+)
+def test_failure_is_reported(objective, options, message):
+    with pytest.warns(RuntimeWarning, match=message):
+        assert not jxr.optimize(objective, 0.5, **options).converged
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "error", "message"),
+    [
+        ((1.0, jnp.square), {}, TypeError, "must be a function"),
+        ((jnp.log, -1.0), {}, ValueError, "start somewhere else"),
+        ((jnp.square, np.ones(2)), {}, ValueError, "one number"),
+        ((jnp.square, 1.0), {"bounds": (2, 1)}, ValueError, "no room"),
+        ((jnp.sum, np.ones(2)), {"bounds": (0, np.ones(3))}, ValueError, "fit parameters of shape"),
+        ((lambda p: p["a"], {"a": 1.0}), {"bounds": {"b": (0, 1)}}, ValueError, "names 'b'"),
+        ((jnp.square, 1.0), {"optimizer": optax.adam}, TypeError, "optax optimiser"),
+    ],
+)
+def test_bad_requests(arguments, options, error, message):
+    with pytest.raises(error, match=message):
+        jxr.optimize(*arguments, **options)

@@ -1,0 +1,53 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import jaxruin as jxr
+
+X = np.array([0.0, 3.0, 4.0, 7.0, 20.0])
+RULES = {
+    "interest": (jxr.InterestPremium(base=1.1, force=0.05), lambda x: 1.1 + 0.05 * x),
+    "steps": (jxr.StepPremium([-1, 4], [-9, 1.5, 1.2]), lambda x: np.where(x < 4, 1.5, 1.2)),
+    "lines": (
+        jxr.InterpolatedPremium([-1, 4, 12], [1.0, 1.5, 1.3]),
+        lambda x: np.interp(x, [-1, 4, 12], [1.0, 1.5, 1.3]),
+    ),
+}
+
+
+@pytest.mark.parametrize(("rule", "formula"), RULES.values(), ids=RULES)
+def test_values_flow_and_least_value(rule, formula):
+    values, later, lowest = jax.jit(lambda rule: (rule(X), rule._advance(X, 6.0), rule._lowest()))(rule)
+    np.testing.assert_allclose(values, formula(X), 1e-14)
+    np.testing.assert_allclose(
+        later, solve_ivp(lambda _, x: formula(x), (0, 6), X, rtol=1e-11).y[:, -1], 1e-5
+    )
+    np.testing.assert_allclose([lowest, rule._lowest()], formula(np.linspace(0, 50, 51)).min())
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: jxr.StepPremium([5.0], [1.0]), "one more rate than levels"),
+        (lambda: jxr.InterpolatedPremium([1.0, 2.0], [1.0]), "one rate for each level"),
+        (lambda: jxr.StepPremium([5.0, 3.0], [1.0, 2.0, 3.0]), "must rise"),
+        (lambda: jxr.StepPremium([np.nan], [1.0, 2.0]), r"levels\[0\] = nan"),
+        (lambda: jxr.InterestPremium(base=[1.0, 2.0], force=0.1), "must be a scalar"),
+    ],
+)
+def test_bad_parameters(build, message):
+    with pytest.raises(ValueError, match=message):
+        build()
+
+
+def test_only_the_model_needs_a_positive_rule():
+    for rule in (jxr.StepPremium([5.0], [0.0, 1.0]), jxr.InterestPremium(base=2.0, force=-0.01)):
+        with pytest.raises(ValueError, match="must be positive"):
+            jxr.CramerLundberg(jxr.Exponential(rate=1.0), premium=rule)
+
+
+def test_traced_levels_out_of_order_give_nan():
+    rate = jax.jit(jax.vmap(lambda level: jxr.StepPremium(jnp.array([2.0, level]), [1, 2, 3])(2.5)))
+    np.testing.assert_array_equal(rate(np.array([3.0, 1.0])), [2.0, np.nan])

@@ -1,0 +1,80 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxruin as jxr
+
+CLAIMS = jxr.Exponential(rate=1.0)
+MODEL = jxr.CramerLundberg(CLAIMS, premium=1.2)
+
+
+def roots(premium, discount):
+    """Of Lundberg's equation, the negative one first."""
+    middle = (1 + discount - premium) / (2 * premium)
+    return middle + jnp.array([-1.0, 1.0]) * jnp.sqrt(middle**2 + discount / premium)
+
+
+def dividends(level, paid_from, u):
+    """Dividends of 0.3 above `paid_from`, from a premium of 1.5 that is 1.2 above `level` ≤ `paid_from`.
+
+    V is a sum of exponentials on each of three pieces. V and its convolution with the density are continuous.
+    """
+    low, high, top = roots(1.5, 0.02), roots(1.2, 0.02), 0.3 / 0.02
+
+    def state(rates, x):
+        return jnp.stack([jnp.exp(rates * x), jnp.exp(rates * x) / (1 + rates)])
+
+    first = (1 + low) * jnp.array([-1.0, 1.0])
+    middle = state(high, paid_from) @ jnp.linalg.solve(state(high, level), state(low, level) @ first)
+    weights = jnp.linalg.solve(jnp.stack([middle, -state(high, paid_from)[:, 0]], 1), jnp.full(2, top))
+    return weights[0] * state(low, u)[0] @ first
+
+
+@pytest.mark.parametrize(("premium", "far"), [(0.7, 200.0), (1.01, 1e6), (1.2, 1e6)])
+@pytest.mark.parametrize("discount", [1e-5, 0.05, 3.0])
+def test_a_constant_premium_against_the_closed_form(premium, far, discount):
+    u = np.array([[-1.0, 0.0, 4.0], [50.0, far / 7, far]])
+    decay = roots(premium, discount)[0]
+    exact = premium / discount * (1 - (1 + decay) * np.exp(decay * u)) * (u >= 0)
+    found = jxr.discounted_value(jxr.CramerLundberg(CLAIMS, premium=premium), u, discount=discount)
+    np.testing.assert_allclose(found, exact, 1e-6)
+
+
+def test_a_capital_out_of_reach_is_no_plausible_number():
+    with pytest.warns(jxr.AccuracyWarning, match="1 of 6"):
+        u = np.array([[0.0, 1.0, 2.0], [3.0, 4.0, 1e6]])
+        found = jxr.discounted_value(jxr.CramerLundberg(CLAIMS, premium=0.5), u, discount=0.05)
+    np.testing.assert_array_equal(np.isnan(found), u == 1e6)
+
+
+def test_a_threshold_shared_with_the_payoff_has_two_derivatives():
+    def value(levels):
+        model = jxr.CramerLundberg(CLAIMS, premium=jxr.StepPremium(levels[:1], [1.5, 1.2]))
+        return jxr.discounted_value(model, 2.0, discount=0.02, payoff=jxr.StepPremium(levels[1:], [0, 0.3]))
+
+    levels = np.array([6.0, 6.0])
+    found = jax.jit(jax.value_and_grad(value))(levels)
+    exact = jax.jit(jax.value_and_grad(lambda levels: dividends(*levels, 2.0)))(levels)
+    np.testing.assert_allclose(np.hstack(found), np.hstack(exact), 1e-6)
+
+
+def test_interest_is_worth_its_growth_or_has_no_end():
+    """Far from ruin, the mean surplus solves a linear equation."""
+
+    def value(force):
+        model = jxr.CramerLundberg(CLAIMS, premium=jxr.InterestPremium(base=1.1, force=force))
+        return jxr.discounted_value(model, 500.0, discount=0.05)
+
+    np.testing.assert_allclose(value(0.03), 1 / 0.05 + (0.1 + 0.03 * 500) / (0.05 - 0.03), 1e-6)
+    assert value(0.07) == np.inf
+
+
+def test_bad_requests():
+    with pytest.raises(ValueError, match="discount = 0"):
+        jxr.discounted_value(MODEL, 1.0, discount=0.0)
+    with pytest.raises(ValueError, match="u = nan"):
+        jxr.discounted_value(MODEL, np.nan, discount=0.1)
+    with pytest.raises(TypeError, match="without volatility"):
+        jxr.discounted_value(jxr.CramerLundberg(CLAIMS, premium=1.2, volatility=1.0), 1.0, discount=0.1)
+    assert jxr.discounted_value(MODEL, [], discount=0.1).shape == (0,)
