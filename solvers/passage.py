@@ -70,7 +70,8 @@ def first_passage(space: Line, time: Line, horizon: jax.Array, u: jax.Array, bac
     weights = jnp.concatenate([weights, weights * (horizon * exponent)])
     at_zero = 2 * (weights * (start / exponent)).real.sum(-1)
     sums = _divided_differences(weights, (start, exponent), (space.start, space.exponent), rows, columns)
-    series = -sums * (1 / space.points - back) / space.period
+    # 2ψ(u) − ψ(u + back), since a derivative in its place would magnify the noise in higher ones.
+    series = sums * (jnp.exp(space.points * back) - 2) / (space.points * space.period)
     series = series.reshape(2, 3, size) * _low_pass(size, columns * COLUMNS)
 
     growth = jnp.exp(space.points[0].real * u)

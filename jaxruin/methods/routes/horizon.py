@@ -152,7 +152,7 @@ def _plan(process: _Process, horizon: jax.Array) -> _Plan:
 
 def _window(rtol: float, problem: _Problem, u: jax.Array, top: jax.Array, size: int) -> Found:
     process, horizon, plan = problem
-    period = _CAPITALS_IN_PERIOD * top
+    period = _CAPITALS_IN_PERIOD * (top + plan.nudge)
     abscissa = _grid(period, size).abscissa(jnp.zeros(()), avoid=plan.abscissa)
     lines = jax.vmap(functools.partial(_line, process, plan.claim_size, size))(
         jnp.stack([abscissa, plan.abscissa]), jnp.stack([period, plan.period])

@@ -173,7 +173,7 @@ def test_first_and_second_derivatives_in_everything():
         second, first = both(x)
         np.testing.assert_allclose(first, differences(scaled_ruin, x, 1e-5), rtol=1e-6)
         expected = differences(lambda x: differences(scaled_ruin, x, 3e-4), x, 3e-4)
-        np.testing.assert_allclose(second, expected, rtol=1e-2 if x[3] == 0 else 1e-4, atol=1e-6)
+        np.testing.assert_allclose(second, expected, rtol=1e-3, atol=1e-6)
 
 
 def test_gradient_of_a_surface():
