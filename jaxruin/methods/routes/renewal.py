@@ -17,7 +17,7 @@ from jaxruin.models.base import Model
 from jaxruin.models.sparre_andersen import SparreAndersen
 from jaxruin.solvers.integer_walk import REACH, integer_tail, safe_tilt
 from jaxruin.solvers.inversion import exponential_remainder
-from jaxruin.solvers.jacobians import differentiable
+from jaxruin.solvers.jacobians import Pointwise, differentiable
 from jaxruin.solvers.quadrature import atoms, graded_edges, joined
 from jaxruin.solvers.spans import spans
 from jaxruin.solvers.tangents import frozen, known
@@ -94,13 +94,14 @@ def _factorised(
     coarse, fine = (2**13, 2**16) if u.dtype == jnp.float32 else (2**14, 2**19)
     value, (error, floor) = _on_log_grid(coarse, walk, u, wanted)
     wanted &= error > jnp.maximum(_allowed(value, -decay * u, decay, rtol), 2 * floor)
-    stages = [(functools.partial(_on_log_grid, fine), walk, wanted)]
+    finer: Pointwise = functools.partial(_on_log_grid, fine)
+    stages = [(finer, walk, wanted)]
     if not (claims._smooth or waiting._smooth):
         # On a lattice ψ is a staircase, which no blurred solution can follow.
         span = _span(frozen(walk))
         error += jnp.abs(lax.stop_gradient(value)) * jnp.minimum(span / unit, 1)
         lattice = walk._replace(unit=jnp.where(span > 0, span, unit), cap=jnp.asarray(float(REACH)))
-        stages = [(stages[0][0], walk, wanted & (span == 0)), (_on_lattice, lattice, solvable & (span > 0))]
+        stages = [(finer, walk, wanted & (span == 0)), (_on_lattice, lattice, solvable & (span > 0))]
     for solver, problem, where in stages:
         other, (other_error, _) = differentiable(solver, costly=True)(problem, u, where)
         better = where & (other_error < error)

@@ -17,6 +17,8 @@ from jaxruin.solvers.quadrature import graded_edges
 _MOST_PHASES = 32  # beyond which the general factorisation is faster
 _MOST_STEPS = 3000
 
+_Iterate = tuple[jax.Array, jax.Array, jax.Array]  # a point, its last change, and the steps taken
+
 
 def phase_solution(
     model: SparreAndersen, decay: jax.Array, u: jax.Array
@@ -64,11 +66,11 @@ def _fixed_point(function: Callable[[jax.Array], jax.Array], guess: jax.Array) -
     noise = (4 + guess.size) * jnp.finfo(guess.dtype).eps
 
     def iterate(residual: Callable[[jax.Array], jax.Array], start: jax.Array) -> tuple[jax.Array, jax.Array]:
-        def step(state: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+        def step(state: _Iterate) -> _Iterate:
             change = residual(state[0])
             return state[0] + change, jnp.abs(change).sum(), state[2] + 1
 
-        def moving(state: tuple[jax.Array, ...]) -> jax.Array:
+        def moving(state: _Iterate) -> jax.Array:
             return (state[1] > noise * state[0].sum()) & (state[2] < _MOST_STEPS)
 
         point, change, steps = lax.while_loop(moving, step, (start, start.sum(), 0 * start.sum()))
