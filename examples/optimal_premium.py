@@ -21,7 +21,7 @@ TARGET, DISCOUNT, KNOTS = 0.005, 0.05, 10
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("file", nargs="?", default=Path(__file__).with_name("synthetic_claims.csv"))
-    parser.add_argument("--capital", type=float, help="by default twice the largest claim")
+    parser.add_argument("--capital", type=float, help="by default 50 mean claims, or 2 of the largest")
     parser.add_argument("--plot", default="optimal_premium.png")
     options = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
@@ -29,7 +29,7 @@ def main() -> None:
     claims = jxr.read_claims(options.file)
     law, rate = jxr.Empirical(claims.amounts), claims.arrivals().rate
     outgo = rate * claims.amounts.mean()
-    capital = 2 * claims.amounts.max() if options.capital is None else options.capital
+    capital = options.capital or max(50 * claims.amounts.mean(), 2 * claims.amounts.max())
     print(f"{len(claims):,} claims, {rate:.1f} a year, costing {outgo:,.1f} a year. Capital {capital:,.1f}.")
 
     # The cheapest flat rule is the least premium that meets the target.
@@ -57,7 +57,7 @@ def main() -> None:
             f"  at a surplus of {level:12,.1f}: {premium:12,.1f} a year, loading {premium / outgo - 1:6.1%}"
         )
 
-    method = jxr.methods.ImportanceSampling(key=jax.random.key(0), samples=10_000)
+    method = jxr.methods.ImportanceSampling(key=jax.random.key(0), samples=5_000)
     simulated = jxr.solve(best.model, capital, method=method)
     solved = TARGET * np.exp(best.constraints[0])
     print(f"Ruin: {solved:.4%} by the solver, {simulated.value:.4%} ± {simulated.error:.4%} by simulation.")

@@ -38,7 +38,7 @@ def bounded_solution(equation: Equation, stops: jax.Array, points: jax.Array, rt
     watch = functools.partial(_watch, fixed, top, rtol / 1000)
     memory = _Memory(0 * top + 1, 0 * top)
     (value, error, size), path, sound = refine(equation, stops, points, rtol, watch, memory, _read)
-    error += 8 * jnp.finfo(value.dtype).eps * path.count * size
+    error += 8 * jnp.finfo(value.dtype).eps * path.used * size
 
     source, ratio = _last_source(fixed, frozen(path))
     met = error <= rtol * size
@@ -64,7 +64,7 @@ def _watch(
 def _last_source(equation: Equation, path: Path) -> tuple[jax.Array, jax.Array]:
     """The source at the last edge, and how much it counts there compared with the edge before."""
     assert equation.source is not None
-    last = jnp.maximum(path.count - 1, 0)
+    last = jnp.maximum(path.used - 1, 0)
     before, source = equation.source(lax.dynamic_slice_in_dim(path.edges, last, 2))
     return source, jnp.nan_to_num(jnp.abs((1 - path.series.terms[last, 0, 0]) * source / before))
 

@@ -37,10 +37,10 @@ def farthest() -> float:
 
 
 class Path(NamedTuple):
-    """Solutions on `count` panels. The edges after those repeat the last, and the terms are 0."""
+    """Solutions on the first `used` panels. The edges after those repeat the last, and the terms are 0."""
 
     edges: jax.Array
-    count: jax.Array
+    used: jax.Array
     series: Series
     order: jax.Array | None = None  # of the series, if it is not the highest
 
@@ -162,14 +162,14 @@ def march(
         extended, _ = jax.vmap(Series.extended, (0, None, 0))(series, count, terms[:2])
         longer = Path(jnp.where(jnp.arange(panels + 1) > count, right, edges), count + 1, extended)
         path, memory = either(good, (longer, memory), (state.path, state.memory))
-        ended = good & (finished | (right >= stops[-1]) | (path.count == panels)) | ~positive
+        ended = good & (finished | (right >= stops[-1]) | (path.used == panels)) | ~positive
         proposal = jnp.maximum(jnp.maximum(proposal, leap), 2 * shortest * right)
         return _State(path, memory, proposal, leap, state.trials + 1, positive, ended)
 
     zero = 0 * tolerance
     series = jax.tree.map(lambda part: jnp.stack([part, part]), Series.empty(panels, equation.columns))
     path = Path(jnp.zeros(panels + 1), jnp.zeros((), int), series)
-    start = _State(path, memory, zero + 0.3, zero, path.count, zero == 0, zero != 0)
+    start = _State(path, memory, zero + 0.3, zero, path.used, zero == 0, zero != 0)
     end = lax.while_loop(lambda state: ~state.ended & (state.trials < 4 * panels), attempt, start)
     return end.path, end.positive
 
@@ -188,7 +188,7 @@ def _history(equation: Equation, path: Path, width: jax.Array) -> jax.Array:
         blocks = couplings(equation.kernel, path.edges[-1] - edges[1:], width, jnp.diff(edges))
         return total + jnp.einsum("jab,ojbc->oac", blocks, terms, precision="highest")
 
-    return lax.fori_loop(0, -(-path.count // BLOCK), add, jnp.zeros_like(path.series.terms[:, 0]))
+    return lax.fori_loop(0, -(-path.used // BLOCK), add, jnp.zeros_like(path.series.terms[:, 0]))
 
 
 def _local_error(step: Step, checks: jax.Array, forced: jax.Array, points: jax.Array) -> jax.Array:

@@ -165,7 +165,7 @@ def survival_table(edges: jax.Array, measure: Quadrature, beyond: jax.Array, cou
 def _projection(degree: int) -> tuple[np.ndarray, np.ndarray]:
     """From the powers of z to the Legendre series of a step down at z, and from such a series to powers."""
     basis = [np.polynomial.Legendre.basis(k).convert(kind=np.polynomial.Polynomial) for k in range(degree)]
-    steps = [np.pad(p.integ(lbnd=-1).coef * (k + 0.5), (0, degree - 1 - k)) for k, p in enumerate(basis)]
+    steps = [np.pad((p.integ(lbnd=-1) * (k + 0.5)).coef, (0, degree - 1 - k)) for k, p in enumerate(basis)]
     return np.array(steps).T, np.array([np.pad(p.coef, (0, degree - 1 - k)) for k, p in enumerate(basis)])
 
 

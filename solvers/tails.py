@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxruin.solvers.elementary import float_limits
 from jaxruin.solvers.galerkin import Equation
 from jaxruin.solvers.marching import Path, Step, density_at_end, either, farthest
 from jaxruin.solvers.tangents import frozen
@@ -33,10 +34,9 @@ class _Memory(NamedTuple):
     level: jax.Array  # x · w′(x) at the last edge
 
 
-def _underflow() -> float:
-    """The least tail that still has all its digits, and leaves room for them in the terms of its series."""
-    info = jnp.finfo(jnp.result_type(float))
-    return float(info.tiny) / float(info.eps) ** 1.5
+def _underflow(room: float = 0.0) -> float:
+    """The least tail whose series still has all its digits, with `room` times as many digits to spare."""
+    return float(float_limits().tiny) / float(float_limits().eps) ** (1.5 + room)
 
 
 def tail_share(
@@ -67,16 +67,20 @@ def tail_share(
     size = lax.stop_gradient(jnp.where(value > 0, value, 1))
     span = jnp.minimum(points, (1 - jnp.log(size)) / path.series.start[0])
     slip = jnp.maximum(fixed.kernel.cell_integrals().sum() / mass - 1, 0)  # a heavy tail explains a shortfall
-    error += value * (8 * jnp.finfo(value.dtype).eps + slip) * (path.count + span)
+    error += value * (8 * jnp.finfo(value.dtype).eps + slip) * (path.used + span)
     met = error <= rtol * jnp.maximum(value, floor)
     found = Found(value / size, error / size, met, jnp.log(size))
 
-    deep = (value < _underflow() / jnp.finfo(value.dtype).eps ** 0.5) & (path.edges[-1] >= survey.reach)
+    deep = (value < _underflow(0.5)) & (path.edges[-1] >= survey.reach)
     settled = jnp.where(fixed_stops < farthest(), fixed_stops, 0).max(initial=0)
     found = either(deep, _past_underflow(equation, path, points, settled, rtol), found)
-    found = either(survey.diverges, Found(1.0, 0.0, True, 0.0), found)
+    found = either(survey.diverges, _given(1.0, 0.0), found)
     sound = (sound | survey.diverges) & ~survey.negative
     return found._replace(value=found.value * jnp.where(sound, 1, jnp.nan), met=found.met & sound)
+
+
+def _given(value: float, error: float) -> Found:
+    return Found(*map(jnp.asarray, (value, error, True, 0.0)))
 
 
 def _survey(equation: Equation, stops: jax.Array, top: jax.Array, mass: jax.Array) -> _Survey:
@@ -132,7 +136,7 @@ def _watch(
 def _tails(path: Path) -> tuple[jax.Array, jax.Array]:
     """The rise of w from each edge to infinity, and an error for the part beyond the last edge."""
     rises = path.series.terms[:, 0, 0]
-    last = jnp.maximum(path.count + np.arange(-3, 0), 0)
+    last = jnp.maximum(path.used + np.arange(-3, 0), 0)
     left, right = path.edges[last], path.edges[last + 1]
     levels = density_at_end(path.series.terms[last, :, 0]) * (right / (right - left))
     earlier, beyond = _remainder(levels[:2], levels[1:], rises[last[1:]])
@@ -152,10 +156,7 @@ def _read(reach: jax.Array, floor: jax.Array, equation: Equation, path: Path, po
     doubt = jnp.where(path.edges[-1] >= reach, doubt, jnp.inf)
     outside = points >= path.edges[-1]
     error = error[:, 0] + jnp.minimum(doubt, 1) * (1 - value) + jnp.where(outside, value, 0)
-    unresolved = _underflow() / jnp.finfo(value.dtype).eps
-    return Reading(
-        value, error, jnp.maximum(value, jnp.maximum(floor, unresolved / jnp.finfo(value.dtype).eps ** 0.5))
-    )
+    return Reading(value, error, jnp.maximum(value, jnp.maximum(floor, _underflow(1.5))))
 
 
 def _past_underflow(
@@ -163,7 +164,7 @@ def _past_underflow(
 ) -> Found:
     """The tail continued as an exponential where it has become one, and otherwise 0."""
     tails, _ = _tails(path)
-    least = _underflow() / jnp.finfo(tails.dtype).eps ** 0.5
+    least = _underflow(0.5)
     anchors = jnp.maximum((tails > least).sum() + np.array([-17, -9, -1]), 0)
     x, size = path.edges[anchors], lax.stop_gradient(jnp.maximum(tails[anchors], least))
     logs = jnp.log(jnp.where(tails[anchors] > least, tails[anchors] / size, 1)) + jnp.log(size)
@@ -174,5 +175,5 @@ def _past_underflow(
     ) + rtol / 10
     flat = (x[0] >= settled) & (equation.coefficient(points) == equation.coefficient(x[0]))
     log_scale = lax.stop_gradient(exponent)
-    continued = Found(jnp.exp(exponent - log_scale), error, True, log_scale)
-    return either(flat & (error <= rtol) & (anchors[0] > 0), continued, Found(0.0, least, True, 0.0))
+    continued = Found(jnp.exp(exponent - log_scale), error, error <= rtol, log_scale)
+    return either(flat & continued.met & (anchors[0] > 0), continued, _given(0.0, least))

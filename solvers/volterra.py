@@ -30,7 +30,7 @@ class Reading(NamedTuple):
 class Place(NamedTuple):
     """For each point, its panel, the rise of each solution from the left edge, and an error in that rise."""
 
-    index: jax.Array
+    panel: jax.Array
     rise: jax.Array
     error: jax.Array
 
@@ -51,7 +51,7 @@ def place(equation: Equation, path: Path, points: jax.Array) -> Place:
     def one(x: jax.Array) -> Place:
         x = jnp.where(x < path.edges[-1], x, path.edges[-1])
         index = jnp.searchsorted(lax.stop_gradient(path.edges), lax.stop_gradient(x), side="right") - 1
-        index = jnp.clip(index, 0, jnp.maximum(path.count - 1, 0))
+        index = jnp.clip(index, 0, jnp.maximum(path.used - 1, 0))
         left, width = path.edges[index], path.edges[index + 1] - path.edges[index]
         lengths = jnp.stack([width, x - left])
         moments = equation.kernel.moments(left + 0 * lengths, lengths, 0 * lengths, width + 0 * lengths)
@@ -95,7 +95,7 @@ def refine(
         path, sound = march(
             fixed, fixed_stops, fixed_points, rtol / _TIGHTENING ** (done + 1), watch, memory, panels
         )
-        both = jax.vmap(lambda *one: read(fixed, Path(path.edges, path.count, *one), fixed_points))(
+        both = jax.vmap(lambda *one: read(fixed, Path(path.edges, path.used, *one), fixed_points))(
             path.series, jnp.array(orders())
         )
         reading, series = jax.tree.map(lambda part: part[0], (both, path.series))
@@ -109,13 +109,13 @@ def refine(
         done, _, best = state
         new = attempt(done)
         hopeful = (new.shortfall > 0) & new.sound & (done + 1 < _ROUNDS)
-        hopeful &= (new.path.count < panels) & (new.path.edges[-1] < farthest())
+        hopeful &= (new.path.used < panels) & (new.path.edges[-1] < farthest())
         return done + 1, hopeful, either((new.shortfall < best.shortfall) | (done == 0), new, best)
 
     none = jnp.zeros((), stops.dtype)
     start = (none, jnp.asarray(True), jax.tree.map(jnp.zeros_like, attempt.eval_shape(none)))
     _, reading, path, sound = lax.while_loop(lambda state: state[1], again, start)[2]
-    edges, series = known((path.edges, path.series), replay, equation, stops, path.edges, path.count)
-    path = Path(edges, path.count, series)
+    edges, series = known((path.edges, path.series), replay, equation, stops, path.edges, path.used)
+    path = Path(edges, path.used, series)
     value = known(reading.value, lambda read, *args: read(*args).value, read, equation, path, points)
     return reading._replace(value=value), path, sound

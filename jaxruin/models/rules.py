@@ -25,7 +25,7 @@ class _Pieces(NamedTuple):
 
     starts: jax.Array
     rates: jax.Array
-    slopes: jax.Array | None  # None if all are 0, which spares a simulation its logarithms
+    slopes: Any  # None if all are 0, which spares a simulation its logarithms
 
     def holding(self, x: jax.Array) -> "_Pieces":
         return self.numbered(_rank(self.starts[1:], x))

@@ -56,7 +56,7 @@ def expect_plain_model(model: Any, question: str) -> None:
         )
 
 
-def solve_value(model: Model, u: Any, discount: Any, payoff: Any) -> Solution:
+def solve_value(model: Any, u: Any, discount: Any, payoff: Any) -> Solution:
     """`discounted_value` with its estimated error."""
     expect_plain_model(model, "discounted_value")
     if callable(payoff):

@@ -31,7 +31,7 @@ def dividends(level, paid_from, u):
     return weights[0] * state(low, u)[0] @ first
 
 
-@pytest.mark.parametrize(("premium", "far"), [(0.7, 200.0), (1.01, 1e6), (1.2, 1e6)])
+@pytest.mark.parametrize(("premium", "far"), [(0.7, 100.0), (1.01, 1e6), (1.2, 1e6)])
 @pytest.mark.parametrize("discount", [1e-5, 0.05, 3.0])
 def test_a_constant_premium_against_the_closed_form(premium, far, discount):
     u = np.array([[-1.0, 0.0, 4.0], [50.0, far / 7, far]])
