@@ -74,7 +74,7 @@ def convolution_power(masses: jax.Array, count: int) -> jax.Array:
         square = convolve(power, power)
         return lax.cond(odd, lambda: convolve(square, masses), lambda: square), None
 
-    return lax.scan(step, masses, _digits(count))[0]
+    return lax.scan(step, masses, jnp.asarray(_digits(count)))[0]
 
 
 class _Terms(NamedTuple):
@@ -103,4 +103,4 @@ def geometric_series(masses: jax.Array, tails: jax.Array, ratio: jax.Array, term
         return lax.cond(alive, jax.checkpoint(joined), lambda same, _: same, now, rest), None
 
     squares = [square for odd in _digits(terms) for square in ([True, False] if odd else [True])]
-    return lax.scan(step, one, np.array(squares, bool))[0].sequences[2]
+    return lax.scan(step, one, jnp.array(squares, bool))[0].sequences[2]

@@ -103,7 +103,8 @@ def _log_fraction(a: jax.Array, b: jax.Array, scaled_odds: jax.Array) -> jax.Arr
     numerator, denominator = coefficients(1)
     first = numerator / denominator
     term, bound = first * (b - 1), jnp.abs(first) * jnp.maximum(jnp.abs(b - 1), 1)
-    start = jnp.full((), 2, x.dtype), lead * a / (a + 1) + term, term, 1 / denominator, bound
+    total = lead * a / (a + 1) + term
+    start: tuple[jax.Array, ...] = jnp.full((), 2, x.dtype), total, term, 1 / denominator, bound
     _, total, _, _, bound = lax.while_loop(
         lambda state: (state[4] > eps * state[1] / 8).any() & (state[0] < _MOST_TERMS), step, start
     )

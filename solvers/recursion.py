@@ -106,7 +106,7 @@ def _sweep(
     pending = in_blocks(forcing, block, rows + chunk) + jnp.zeros_like(lags)
     start = _State(pending, jnp.zeros_like(pending[0]), jnp.zeros_like(pending[0, 0]))
     pivots = in_blocks(diagonal, block, rows, fill=1 / float_limits().tiny)  # the padding stays small
-    _, solution = lax.scan(advance, start, (np.arange(rows), pivots))
+    _, solution = lax.scan(advance, start, (jnp.arange(rows), pivots))
     return solution.ravel()[:size]
 
 

@@ -47,7 +47,7 @@ class Discrete(CountLaw):
         """The entry for floor(x), or the last."""
         return table[jnp.minimum(x, table.size - 1).astype(int)]
 
-    def _expect(self, values: jax.Array) -> jax.Array:
+    def _expect(self, values: Any) -> jax.Array:
         """The mean along the last axis. A value that overflows counts for nothing where it has no mass."""
         return (self._shares() * jnp.where((self.masses == 0) & jnp.isinf(values), 0, values)).sum(-1)
 

@@ -38,7 +38,8 @@ def route(model: Model, u: jax.Array, horizon: jax.Array | None, rtol: float) ->
         value, error = _ultimate(model, distance, tilt)
         floor = jnp.where(tilt > 0, 0.0, TOLERANCE_FLOOR)
     else:
-        value, error = _within(model, *jnp.broadcast_arrays(distance, jnp.floor(horizon)), tilt)
+        distance, periods = jnp.broadcast_arrays(distance, jnp.floor(horizon))
+        value, error = _within(model, distance, periods, tilt)
         floor = TOLERANCE_FLOOR * jnp.exp(-log_scale)
     return Estimate(value, error, error <= rtol * jnp.maximum(value, floor), log_scale)
 

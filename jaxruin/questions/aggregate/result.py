@@ -161,7 +161,7 @@ def _risk_measure(total: AggregateLoss, p: jax.Array, tail_mean: bool) -> tuple[
     else:
         value -= steepness * _nudge(value) ** 2 / 2
     value = nan_unless(_LEVEL.holds(p) & (cell < points), value)
-    ok = error <= max(2e-4, 1e4 * eps) * value
+    ok = error <= max(2e-4, 1e4 * float(eps)) * value
     return Solution(value * total.step, lax.stop_gradient(error * total.step), ok), cell < points
 
 
