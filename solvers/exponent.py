@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxruin.solvers.inversion import Window, exponential_remainder, remainder_series
+from jaxruin.solvers.elementary import expm1_remainder
+from jaxruin.solvers.inversion import Window, exponential_remainder
 from jaxruin.solvers.quadrature import Quadrature
 
 
@@ -39,7 +40,7 @@ class Exponent(NamedTuple):
     def jump_ratio(self, r: jax.Array) -> jax.Array:
         """J(r)/r at a real r ≥ 0."""
         y = self.jumps.points
-        inside = (self.jumps.masses * y * _decay_shortfall(r * y)).sum()
+        inside = (self.jumps.masses * y * (r * y) * expm1_remainder(-r * y)).sum()
         return inside - self.overshoot * jnp.expm1(-r * self.window.reach)
 
     def smooth_part(self, s: jax.Array) -> jax.Array:
@@ -89,19 +90,6 @@ class Exponent(NamedTuple):
             )
 
         return lax.while_loop(unsettled, newton, jnp.stack([start, start + 2, 0 * start]))[0] / period
-
-
-def _decay_shortfall(z: jax.Array) -> jax.Array:
-    """1 − (1 − exp(−z))/z for z ≥ 0, with its digits and derivatives near 0."""
-    small = z < 0.25
-    t, large = jnp.where(small, z, 0), jnp.where(small, 1, z)
-    return jnp.where(small, t * remainder_series(-t), 1 + jnp.expm1(-large) / large)
-
-
-def mean_decay(z: jax.Array) -> jax.Array:
-    """(1 − exp(−z))/z for z ≥ 0."""
-    large = jnp.where(z < 1, 1, z)
-    return jnp.where(z < 1, 1 - _decay_shortfall(z), -jnp.expm1(-large) / large)
 
 
 def _rough_log(x: jax.Array) -> jax.Array:

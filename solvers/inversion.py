@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxruin.solvers.elementary import horner
 from jaxruin.solvers.quadrature import ORDER, Quadrature, graded_edges
 from jaxruin.solvers.spreading import OFFSETS, interpolate, slopes_at_zero, spread
 
@@ -145,13 +146,10 @@ def exponential_remainder(measure: Quadrature, x: jax.Array) -> tuple[jax.Array,
     small = jnp.abs(x) < 0.25
     t = jnp.where(small, x, 0)
     return tilted, jnp.where(
-        small, measure.masses * t * t * remainder_series(t), tilted - measure.masses * (1 + x)
+        small,
+        measure.masses * t * t * horner([1 / math.factorial(k) for k in range(2, 13)], t),
+        tilted - measure.masses * (1 + x),
     )
-
-
-def remainder_series(t: jax.Array) -> jax.Array:
-    """(exp(t) − 1 − t)/t², to rounding for |t| ≤ 1/4."""
-    return functools.reduce(lambda total, k: total * t + 1 / math.factorial(k), range(12, 1, -1), 0 * t)
 
 
 def _angles(size: int) -> np.ndarray:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxruin.laws.base import Law
-from jaxruin.solvers.exponent import mean_decay
+from jaxruin.solvers.elementary import expm1_ratio
 from jaxruin.solvers.quadrature import graded_edges
 from jaxruin.solvers.roots import positive_root
 
@@ -26,11 +26,13 @@ def discounted_stop_loss(law: Law, x: Any, rate: jax.Array, scale: jax.Array) ->
     edges = x + graded_edges(1e-6 * jnp.minimum(scale, length), length, 36)
     measure = law._quadrature(jnp.concatenate([jnp.zeros(1), edges]))
     excess = jnp.where(measure.points > x, measure.points - x, 0)
-    near = (measure.masses * excess * mean_decay(rate * excess)).sum()
+    near = (measure.masses * excess * expm1_ratio(-rate * excess)).sum()
     beyond, rest = law.sf(edges[-1]), law.stop_loss(edges[-1])
     rest = jnp.where(rest * rate < beyond, rest, beyond / jnp.where(rate > 0, rate, 1))
     return (
-        near + beyond * length * mean_decay(rate * length) + lax.stop_gradient(jnp.exp(-rate * length)) * rest
+        near
+        + beyond * length * expm1_ratio(-rate * length)
+        + lax.stop_gradient(jnp.exp(-rate * length)) * rest
     )
 
 

@@ -18,9 +18,10 @@ from jax import lax
 from jaxruin.core.results import TOLERANCE_FLOOR
 from jaxruin.laws.base import Law
 from jaxruin.methods.first_passage.discounting import discounted_stop_loss
+from jaxruin.solvers.elementary import capped_exp
 from jaxruin.solvers.exponent import Exponent
 from jaxruin.solvers.inversion import Window
-from jaxruin.solvers.quadrature import atoms, joined
+from jaxruin.solvers.quadrature import Quadrature, atoms, joined
 from jaxruin.solvers.windows import Found, cover
 
 
@@ -106,12 +107,16 @@ def invert(
     return cover(functools.partial(_in_window, rtol), (equation, forcing), points, wanted, sizes)
 
 
+def capped_rule(law: Law, window: Window, scale: jax.Array) -> Quadrature:
+    """The law of min(Y, window.reach), for amounts of about `scale`."""
+    return joined(law._quadrature(window.edges(scale)), atoms(window.reach, law.sf(window.reach)))
+
+
 def _capped(law: Law, equation: Equation, window: Window) -> Exponent:
     reach, scale = window.reach, equation.guides.scale
-    jumps = joined(law._quadrature(window.edges(scale)), atoms(reach, law.sf(reach)))
     root = equation.root
     overshoot = law.stop_loss(reach) if root is None else discounted_stop_loss(law, reach, root, scale)
-    return Exponent(window, jumps, jnp.maximum(overshoot, 0), equation.net)
+    return Exponent(window, capped_rule(law, window, scale), jnp.maximum(overshoot, 0), equation.net)
 
 
 def _tail(law: Law, exponent: Exponent, root: jax.Array | None, sigma: jax.Array) -> Tail:
@@ -143,7 +148,7 @@ def _in_window(
     known = jnp.zeros_like(u)
     if not claims._smooth:
         transform, known = _without_kinks(transform, line, source, u)
-        known *= jnp.exp(jnp.minimum(-log_scale, 0.69 * (jnp.finfo(u.dtype).maxexp - 1)))
+        known *= capped_exp(-log_scale)
     value, error = window.invert(transform, sigma + decay, u)
     value = value * jnp.exp(-decay * u - log_scale) + known
 

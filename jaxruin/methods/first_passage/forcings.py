@@ -9,6 +9,7 @@ from jaxruin.laws.base import Law
 from jaxruin.laws.excess import Excess
 from jaxruin.methods.first_passage.discounting import discounted_stop_loss
 from jaxruin.methods.first_passage.equation import Equation, Line, Source
+from jaxruin.solvers.elementary import capped_exp
 
 
 class Origin(NamedTuple):
@@ -90,7 +91,7 @@ class RuinTime(NamedTuple):
         lost = jnp.where(
             profitable, equation.claims.mean() * equation.claims.equilibrium().stop_loss(reach), 0
         )
-        at_cap = jnp.exp(jnp.minimum(-line.sigma * reach, 0.69 * (jnp.finfo(reach.dtype).maxexp - 1))) * lost
+        at_cap = capped_exp(-line.sigma * reach) * lost
         with_profit = (area + lost - at_cap * (1 + line.window.turn_at_reach)) / net - ruin
         return Source(jnp.where(profitable, with_profit, 1 / root - 1 / s))
 

@@ -50,7 +50,9 @@ class Penalty(NamedTuple):
         negligible = jnp.abs(series[2]) <= jnp.finfo(size.dtype).eps ** 2 * size
         diverges = ~negligible & (late > 1 - 1e-4)
         continuation = 1 / (1 - jnp.where(negligible | diverges, 0, late))
-        rest = jnp.where(diverges, series[2] * jnp.inf, series[2] * (continuation - 1))
+        rest = jnp.where(
+            diverges, jnp.where(series[2] > 0, jnp.inf, -jnp.inf), series[2] * (continuation - 1)
+        )
         error = jnp.where(negligible | diverges, 0, jnp.abs(series[2] * (late - early)) * continuation**3)
         claims = plain._claims(equation, edges)
         first = (claims.masses * plain.at(jnp.zeros_like(claims.points), claims.points)).sum()
