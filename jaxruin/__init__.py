@@ -1,43 +1,195 @@
-"""Ruin theory in JAX."""
+"""Ruin theory in JAX: any claim law, a stated error, exact gradients and speed."""
 
-from jaxruin._index import export
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from jaxruin import methods
+from jaxruin.core.results import AccuracyWarning, Solution
+from jaxruin.data.caveats import DataWarning
+from jaxruin.laws import (
+    BenktanderI,
+    BenktanderII,
+    Burr,
+    Deterministic,
+    Empirical,
+    Erlang,
+    Excess,
+    Exponential,
+    Gamma,
+    GeneralizedPareto,
+    HalfNormal,
+    InverseGaussian,
+    Law,
+    Limited,
+    LogGamma,
+    Lognormal,
+    Lomax,
+    Mixture,
+    Pareto,
+    Scaled,
+    Spliced,
+    Uniform,
+    Weibull,
+)
+from jaxruin.laws.counts import (
+    Binomial,
+    Discrete,
+    Geometric,
+    Logarithmic,
+    MixedPoisson,
+    NegativeBinomial,
+    NegativeBinomialMixture,
+    Poisson,
+    ZeroModified,
+)
+from jaxruin.laws.phases import Coxian, ErlangMixture, HyperExponential, PhaseType
+from jaxruin.models.cramer_lundberg import CramerLundberg
+from jaxruin.models.discrete import CompoundBinomial, GerberDickson
+from jaxruin.models.rules import InterestPremium, InterpolatedPremium, StepPremium
+from jaxruin.models.shot_noise import ShotNoise
+from jaxruin.models.sparre_andersen import SparreAndersen
+from jaxruin.models.treaties import ExcessOfLoss, QuotaShare, reinsure
+from jaxruin.questions import approximations
+from jaxruin.questions.adjustment import adjustment_coefficient
+from jaxruin.questions.aggregate import aggregate_loss
+from jaxruin.questions.bounds import ruin_bounds
+from jaxruin.questions.comparison import compare_methods
+from jaxruin.questions.deviations import (
+    local_adjustment_coefficient,
+    most_likely_path,
+    path_cost,
+    rate_function,
+    ruin_exponent,
+)
+from jaxruin.questions.penalties import (
+    deficit_cdf,
+    expected_deficit,
+    expected_ruin_time,
+    gerber_shiu,
+    ruin_by_cause,
+)
+from jaxruin.questions.queues import queue_wait_sf
+from jaxruin.questions.renewals import renewal_function
+from jaxruin.questions.requirements import required_capital, required_premium
+from jaxruin.questions.ruin import log_ruin_probability, ruin_probability, solve
+from jaxruin.questions.sensitivities import sensitivities
+from jaxruin.questions.simulation import simulate
+from jaxruin.questions.value import discounted_value
+from jaxruin.sweeps import Sweep, sweep
 
 __version__ = "0.1.0"
 
-export(
-    globals(),
-    {
-        "core.results": "Solution AccuracyWarning",
-        "laws": "Law Exponential Gamma Erlang Weibull Lognormal Lomax Pareto Burr LogGamma BenktanderI BenktanderII HalfNormal Uniform Deterministic InverseGaussian GeneralizedPareto Empirical Mixture Spliced Limited Excess Scaled",
-        "laws.phases": "HyperExponential ErlangMixture Coxian PhaseType",
-        "laws.counts": "Poisson Binomial NegativeBinomial Geometric Logarithmic ZeroModified MixedPoisson NegativeBinomialMixture Discrete",
-        "models.cramer_lundberg": "CramerLundberg",
-        "models.sparre_andersen": "SparreAndersen",
-        "models.shot_noise": "ShotNoise",
-        "models.discrete": "GerberDickson CompoundBinomial",
-        "models.rules": "InterestPremium StepPremium InterpolatedPremium",
-        "models.treaties": "reinsure QuotaShare ExcessOfLoss",
-        "methods": "methods",
-        "questions.ruin": "ruin_probability log_ruin_probability solve",
-        "questions.bounds": "ruin_bounds",
-        "questions.adjustment": "adjustment_coefficient",
-        "questions.requirements": "required_capital required_premium",
-        "questions.sensitivities": "sensitivities",
-        "questions.approximations": "approximations",
-        "questions.comparison": "compare_methods",
-        "questions.aggregate": "aggregate_loss",
-        "questions.renewals": "renewal_function",
-        "questions.penalties": "gerber_shiu ruin_by_cause deficit_cdf expected_deficit expected_ruin_time",
-        "questions.queues": "queue_wait_sf",
-        "questions.value": "discounted_value",
-        "questions.deviations": "rate_function local_adjustment_coefficient ruin_exponent most_likely_path path_cost",
-        "questions.simulation": "simulate",
-        "decisions.optimization": "optimize",
-        "decisions.premium": "optimize_premium",
-        "sweeps": "sweep Sweep",
-        "data.reading": "read_claims",
-        "data.fitting": "fit",
-        "data.resampling": "bootstrap",
-        "reports.plots": "plots",
-    },
-)
+__all__ = [
+    "AccuracyWarning",
+    "BenktanderI",
+    "BenktanderII",
+    "Binomial",
+    "Burr",
+    "CompoundBinomial",
+    "Coxian",
+    "CramerLundberg",
+    "DataWarning",
+    "Deterministic",
+    "Discrete",
+    "Empirical",
+    "Erlang",
+    "ErlangMixture",
+    "Excess",
+    "ExcessOfLoss",
+    "Exponential",
+    "Gamma",
+    "GeneralizedPareto",
+    "Geometric",
+    "GerberDickson",
+    "HalfNormal",
+    "HyperExponential",
+    "InterestPremium",
+    "InterpolatedPremium",
+    "InverseGaussian",
+    "Law",
+    "Limited",
+    "LogGamma",
+    "Logarithmic",
+    "Lognormal",
+    "Lomax",
+    "MixedPoisson",
+    "Mixture",
+    "NegativeBinomial",
+    "NegativeBinomialMixture",
+    "Pareto",
+    "PhaseType",
+    "Poisson",
+    "QuotaShare",
+    "Scaled",
+    "ShotNoise",
+    "Solution",
+    "SparreAndersen",
+    "Spliced",
+    "StepPremium",
+    "Sweep",
+    "Uniform",
+    "Weibull",
+    "ZeroModified",
+    "adjustment_coefficient",
+    "aggregate_loss",
+    "approximations",
+    "bootstrap",
+    "compare_methods",
+    "deficit_cdf",
+    "discounted_value",
+    "expected_deficit",
+    "expected_ruin_time",
+    "fit",
+    "gerber_shiu",
+    "local_adjustment_coefficient",
+    "log_ruin_probability",
+    "methods",
+    "most_likely_path",
+    "optimize",
+    "optimize_premium",
+    "path_cost",
+    "plots",
+    "queue_wait_sf",
+    "rate_function",
+    "read_claims",
+    "reinsure",
+    "renewal_function",
+    "required_capital",
+    "required_premium",
+    "ruin_bounds",
+    "ruin_by_cause",
+    "ruin_exponent",
+    "ruin_probability",
+    "sensitivities",
+    "simulate",
+    "solve",
+    "sweep",
+]
+
+# These bring in optax, pandas, SciPy or matplotlib, so they are imported on first use.
+_LAZY = {
+    "optimize": "jaxruin.decisions.optimization",
+    "optimize_premium": "jaxruin.decisions.premium",
+    "read_claims": "jaxruin.data.reading",
+    "fit": "jaxruin.data.fitting",
+    "bootstrap": "jaxruin.data.resampling",
+    "plots": "jaxruin.reports.plots",
+}
+
+if TYPE_CHECKING:
+    from jaxruin.data.fitting import fit
+    from jaxruin.data.reading import read_claims
+    from jaxruin.data.resampling import bootstrap
+    from jaxruin.decisions.optimization import optimize
+    from jaxruin.decisions.premium import optimize_premium
+    from jaxruin.reports import plots
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'jaxruin' has no attribute {name!r}")
+        module = importlib.import_module(_LAZY[name])
+        return module if module.__name__.endswith(f".{name}") else getattr(module, name)
+
+    def __dir__() -> list[str]:
+        return __all__

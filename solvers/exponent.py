@@ -51,7 +51,7 @@ class Exponent(NamedTuple):
         return Quadrature(self.window.reach, self.overshoot, jnp.zeros(()))
 
     def decay(self) -> jax.Array:
-        """The R ≥ 0 with K(−R) = 0, to a fraction of 1/period. It places the contour, so it has no derivative."""
+        """The R ≥ 0 with K(−R) = 0, to a fraction of 1/period. It only places the contour."""
         jumps, ledge, margin, diffusion, killing, period = lax.stop_gradient(
             (self.jumps, self._ledge(), self.margin, self.diffusion, self.killing, self.window.period)
         )

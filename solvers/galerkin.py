@@ -6,7 +6,6 @@ w′ is a Legendre series on each panel, and every integral of K is exact. So th
 any width, takes a K with jumps, and gives w at the edges to twice the order of the series.
 """
 
-import functools
 import math
 from collections.abc import Callable
 from fractions import Fraction
@@ -18,6 +17,7 @@ import numpy as np
 
 from jaxruin.solvers.moments import MomentTable, matmul, powers
 from jaxruin.solvers.quadrature import gauss_legendre
+from jaxruin.solvers.tables import table
 
 Function = Callable[[jax.Array], jax.Array]
 
@@ -107,7 +107,7 @@ class Samples(NamedTuple):
         return cls(equation.coefficient(x), 0 * x if equation.source is None else equation.source(x))
 
 
-@functools.cache
+@table
 def checking_rule() -> tuple[np.ndarray, np.ndarray]:
     """The Lobatto rule whose nodes interlace the Gauss rule's, so that a jump cannot hide from both."""
     size = gauss_legendre()[0].size + 1
@@ -189,7 +189,7 @@ class _Constants(NamedTuple):
     overlap: np.ndarray  # [part and power of the ratio and moment, term of the long panel and of the short]
 
 
-@functools.cache
+@table
 def _constants(order: int) -> _Constants:
     """Integrals of products of the basis, worked out in fractions since their terms cancel heavily."""
     span, comb = range(order), math.comb

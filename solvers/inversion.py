@@ -1,12 +1,11 @@
 """Laplace transforms on a vertical line, and their inversion for a window of arguments.
 
 On the line Re s = σ, the transform at multiples of 2π/period gives the Fourier series of the damped function
-exp(−σu) f(u), wrapped round. The series converges slowly, because f jumps at 0. A smooth low-pass filter makes
-its error local: tiny wherever f is smooth over a few dozen grid steps. The strength of the signal at the
-filter's edge measures that error at each point.
+exp(−σu) f(u), wrapped round. The series converges slowly, because f jumps at 0. A smooth low-pass filter
+makes its error local: tiny wherever f is smooth over a few dozen grid steps. The strength of the signal at
+the filter's edge measures that error at each point.
 """
 
-import functools
 import math
 from typing import Any, NamedTuple
 
@@ -18,6 +17,7 @@ from jax import lax
 from jaxruin.solvers.elementary import horner
 from jaxruin.solvers.quadrature import ORDER, Quadrature, graded_edges
 from jaxruin.solvers.spreading import OFFSETS, interpolate, slopes_at_zero, spread
+from jaxruin.solvers.tables import table
 
 _REACH = 1.3371  # of the top; no round number, so that no atom of a law sits exactly there
 _GRADED_PANELS = 12
@@ -65,7 +65,7 @@ class Window(NamedTuple):
 
     @property
     def frequencies(self) -> jax.Array:
-        return _angles(self.size) / self.step
+        return jnp.asarray(_angles(self.size)) / self.step
 
     @property
     def turn_at_reach(self) -> np.ndarray:
@@ -100,7 +100,7 @@ class Window(NamedTuple):
         nearby = (positions / 4).astype(jnp.int32)[:, None] + np.arange(2, dtype=np.int32)
         unresolved = 1.5 * jnp.sqrt(power.at[nearby].get(mode="clip").max(-1))
         rounding = (
-            4 * jnp.finfo(u.dtype).eps * (jnp.abs(series.real) + jnp.abs(series.imag)).sum() / self.size
+            16 * jnp.finfo(u.dtype).eps * (jnp.abs(series.real) + jnp.abs(series.imag)).sum() / self.size
         )
         ripple = 8 * math.erfc(self.sharpness) * jnp.abs(lax.stop_gradient(value))
         return value, (unresolved + rounding) * growth + ripple
@@ -116,7 +116,7 @@ class Window(NamedTuple):
         positions = y / self.step
         grid = spread(positions, damped, self.cells)
         ramps = lax.cumsum(lax.cumsum(grid, reverse=True), reverse=True)[2 - OFFSETS[0] :]
-        behind = grid[: -OFFSETS[0]] @ _RAMPS_BEHIND
+        behind = grid[: -OFFSETS[0]] @ jnp.asarray(_RAMPS_BEHIND)
         wrapped = jnp.concatenate([ramps, jnp.zeros(self.size - ramps.size - behind.size), behind])
 
         # Spreading errs at first order in a position near 0, where the integrand is of second order.
@@ -124,7 +124,7 @@ class Window(NamedTuple):
         drift = (positions * (remainder + measure.masses * x)).sum()
         squared, linear, correction = _symbols(self.size)
         oscillating = (
-            squared * jnp.fft.rfft(wrapped)[: linear.size]
+            jnp.fft.rfft(wrapped)[: linear.size] * squared
             + (damped * positions).sum() * linear
             - first_cell * correction
         )
@@ -156,7 +156,7 @@ def _angles(size: int) -> np.ndarray:
     return np.arange(size // 4) * (2 * np.pi / size)
 
 
-@functools.cache
+@table
 def _filters(size: int, sharpness: float) -> tuple[np.ndarray, np.ndarray]:
     """The low-pass filter, and a bump on its edge."""
     ratio, erfc = _angles(size) / _CUTOFF, np.vectorize(math.erfc)
@@ -164,7 +164,7 @@ def _filters(size: int, sharpness: float) -> tuple[np.ndarray, np.ndarray]:
     return low_pass / low_pass[0], ratio**2 * np.exp(-((sharpness * (ratio - 1)) ** 2))
 
 
-@functools.cache
+@table
 def _symbols(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(z − 1)², z − 1 + iθ, and the error of the spread derivative of z^t at t = 0, for z = exp(−iθ)."""
     angle = _angles(size)

@@ -51,7 +51,8 @@ def _with_rule(function: Pointwise, costly: bool, *, first: bool) -> Pointwise:
         moving = [i for i, tangent in enumerate(tangents[0]) if not isinstance(tangent, SymbolicZero)]
         shifts = not isinstance(tangents[1], SymbolicZero)
         extended = functools.partial(_with_jacobian, function, moving, shifts, first)
-        table, extras = _with_rule(extended, costly, first=False)(*primals)
+        with jax.default_matmul_precision("highest"):
+            table, extras = _with_rule(extended, costly, first=False)(*primals)
         change = jnp.zeros_like(table[..., 0])
         if moving:
             direction = jnp.concatenate([tangents[0][i].ravel() for i in moving])
@@ -111,6 +112,9 @@ def _cell_by_cell(function: Pointwise) -> Pointwise:
 
     @guarded.def_vmap
     def rule(_: int, batched: Any, *args: Any) -> Any:
+        if not any(jax.tree.leaves(batched)):  # as when only tangents are batched
+            result = _if_wanted(function, *args)
+            return result, jax.tree.map(lambda _: False, result)
         varying, shared = eqx.partition(list(args), batched)
 
         def each(varying: Any, _: jax.Array) -> Any:

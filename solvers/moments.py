@@ -14,6 +14,7 @@ import numpy as np
 from jax import lax
 
 from jaxruin.solvers.quadrature import Quadrature, gauss_legendre
+from jaxruin.solvers.tables import table
 from jaxruin.solvers.tangents import is_still, sparse_jvp
 
 matmul = functools.partial(jnp.matmul, precision="highest")
@@ -44,7 +45,7 @@ class _Runs(NamedTuple):
         return matmul(products.reshape(*origin.shape, -1), _binomials(count))
 
 
-@functools.cache
+@table
 def _binomials(count: int) -> np.ndarray:
     pairs = [(i, j) for i in range(count) for j in range(count)]
     return np.array([[math.comb(k, j) * (i + j == k) for k in range(count)] for i, j in pairs], float)
@@ -161,7 +162,7 @@ def survival_table(edges: jax.Array, measure: Quadrature, beyond: jax.Array, cou
     return MomentTable(edges, polynomials, _dyadic_runs(edges, own))
 
 
-@functools.cache
+@table
 def _projection(degree: int) -> tuple[np.ndarray, np.ndarray]:
     """From the powers of z to the Legendre series of a step down at z, and from such a series to powers."""
     basis = [np.polynomial.Legendre.basis(k).convert(kind=np.polynomial.Polynomial) for k in range(degree)]

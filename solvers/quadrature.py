@@ -1,11 +1,12 @@
 """Gauss rules on panels, and measures held as weighted points."""
 
-import functools
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+
+from jaxruin.solvers.tables import table
 
 ORDER = 16
 """Nodes in a panel. They integrate x^a to rounding on a panel whose ends differ by a factor of 4."""
@@ -41,7 +42,7 @@ def joined(*parts: Quadrature) -> Quadrature:
     return Quadrature(*(jnp.concatenate(field) for field in zip(*parts, strict=True)))
 
 
-@functools.cache
+@table
 def gauss_legendre(order: int = ORDER) -> tuple[np.ndarray, np.ndarray]:
     """Nodes and weights on [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(order)

@@ -11,17 +11,48 @@ _MAX_STEPS = 150
 
 
 class _Search(NamedTuple):
-    trial: jax.Array
+    """The last two points, and the bracket before the last was added to it.
+
+    Each value is stored before anything is decided from it. XLA may otherwise compute it afresh for each use,
+    which costs time, and near the root gives decisions that contradict each other.
+    """
+
+    x: jax.Array
+    value: jax.Array
+    note: jax.Array
     last: jax.Array
     last_value: jax.Array
+    last_move: jax.Array
     low: jax.Array
     high: jax.Array
     high_value: jax.Array
-    low_value: jax.Array
-    moves: tuple[jax.Array, jax.Array]  # the last two relative changes in the trial
     steps: jax.Array
-    done: jax.Array
-    note: jax.Array
+
+    def bracket(self) -> tuple[jax.Array, jax.Array]:
+        return jnp.where(self.value <= 0, self.x, self.low), jnp.where(self.value > 0, self.x, self.high)
+
+    def above(self) -> jax.Array:
+        """The value at the top of the bracket, or NaN if none above 0 has been seen."""
+        return jnp.where(self.value > 0, self.value, self.high_value)
+
+    def secant(self) -> jax.Array:
+        """The secant's zero, or NaN where it leaves the bracket."""
+        low, high = self.bracket()
+        rise = self.value - self.last_value
+        zero = self.x - self.value * ((self.x - self.last) / rise)
+        return jnp.where(jnp.isfinite(rise) & (zero >= low) & (zero <= high) & (zero > 0), zero, jnp.nan)
+
+    def settled(self, rtol: float) -> jax.Array:
+        """A short secant step proves convergence, if the slope was measured nearby."""
+        return (self.value == 0) | (_move(self.secant(), self.x) <= rtol) & (_move(self.x, self.last) < 1e-2)
+
+    def squeezed(self, rtol: float) -> jax.Array:
+        low, high = self.bracket()
+        return high - low <= rtol * low
+
+
+def _move(a: jax.Array, b: jax.Array) -> jax.Array:
+    return jnp.abs(a - b) / jnp.minimum(a, b)
 
 
 def positive_root(
@@ -67,39 +98,30 @@ def _search(
     rtol: float,
 ) -> tuple[jax.Array, jax.Array]:
     def step(state: _Search) -> _Search:
-        # The barrier keeps XLA from rounding the value differently in each of its uses.
-        x, (value, note) = state.trial, lax.optimization_barrier(function(state.trial))
-        above = value > 0
-        low, low_value = jnp.where(above, state.low, x), jnp.where(above, state.low_value, value)
-        high, high_value = jnp.where(above, x, state.high), jnp.where(above, value, state.high_value)
-
-        secant = x - value * ((x - state.last) / (value - state.last_value))
-        move = jnp.abs(secant - x) / jnp.minimum(secant, x)
-        sound = jnp.isfinite(value - state.last_value) & (secant >= low) & (secant <= high) & (secant > 0)
+        (low, high), secant, moved = state.bracket(), state.secant(), _move(state.x, state.last)
         bracketed = (low > 0) & (high < jnp.inf)
-        stride = jnp.where(state.steps == 0, 1.1, jnp.minimum(2 + state.moves[1], 1e4) ** 2)
-        outward = jnp.where(above, x / stride, x * stride)
+        stride = jnp.where(state.steps == 1, 1.1, jnp.minimum(2 + moved, 1e4) ** 2)
+        outward = jnp.where(state.value > 0, state.x / stride, state.x * stride)
         fallback = jnp.where(bracketed, jnp.sqrt(low) * jnp.sqrt(high), outward)
-        shrinking = jnp.where(bracketed, move < state.moves[0] / 2, move < 1e3) & (secant < limit)
-        trial = jnp.where(sound & shrinking, secant, fallback)
+        longest = jnp.where(bracketed & (state.steps > 3), state.last_move / 2, 1e3)
+        trial = jnp.where((_move(secant, state.x) < longest) & (secant < limit), secant, fallback)
+        trial = jnp.where(state.steps == 0, state.x, trial)
+        return _Search(
+            trial, *function(trial), state.x, state.value, moved, low, high, state.above(), state.steps + 1
+        )
 
-        # A short secant step proves convergence only if the slope was measured nearby.
-        settled = (value == 0) | (sound & (move <= rtol) & (state.moves[1] < 1e-2))
-        squeezed = high - low <= rtol * low
-        crossed = (low_value <= 0) & (high_value > 0) & (high_value < jnp.inf)
-        trial = jnp.where(value == 0, x, jnp.where(settled, secant, trial))
-        failed = jnp.isnan(value) | (squeezed & ~crossed & ~settled) | (trial == 0) | (trial == jnp.inf)
-        moves = (state.moves[1], jnp.abs(trial - x) / jnp.minimum(trial, x))
-        trial = jnp.where(failed, jnp.nan, trial)
-        done = settled | squeezed | failed
-        return _Search(trial, x, value, low, high, high_value, low_value, moves, state.steps + 1, done, note)
+    def searching(state: _Search) -> jax.Array:
+        alive = (state.x > 0) & (state.x < jnp.inf) & ((state.steps == 0) | ~jnp.isnan(state.value))
+        return alive & ~state.settled(rtol) & ~state.squeezed(rtol) & (state.steps < _MAX_STEPS)
 
     # Built from the guess, so that the carry varies over the same devices as the result under shard_map.
     zero = jnp.zeros_like(guess)
-    nan, far = zero + jnp.nan, zero + jnp.inf
-    first = jnp.where(guess < limit, guess, limit / 2)
-    start = _Search(
-        first, nan, nan, zero, zero + limit, nan, nan, (far, far), zero.astype(int), zero > 0, nan
+    nan, first = zero + jnp.nan, jnp.where(guess >= limit, limit / 2, guess)
+    end = lax.while_loop(
+        searching, step, _Search(first, nan, nan, nan, nan, nan, zero, zero + limit, nan, zero.astype(int))
     )
-    end = lax.while_loop(lambda state: ~state.done & (state.steps < _MAX_STEPS), step, start)
-    return jnp.where(end.done, end.trial, jnp.nan), end.note
+
+    # A bracket that closed on the limit, or on a pole, holds no root.
+    crossed = end.squeezed(2 * rtol) & jnp.isfinite(end.above())
+    polished = jnp.where(_move(end.secant(), end.x) <= 2 * rtol, end.secant(), end.x)
+    return jnp.where((end.settled(2 * rtol) | crossed) & (end.x > 0), polished, jnp.nan), end.note

@@ -23,7 +23,7 @@ def _stencil(positions: jax.Array) -> tuple[jax.Array, jax.Array]:
     # The factors (t − k)(t − 1 + k) pair up. The two that can vanish are never divided by.
     outer = math.prod(inner - k * (k - 1.0) for k in range(2, WIDTH // 2 + 1))
     near = jnp.where(_OUTER, inner / (t - np.where(_OUTER, OFFSETS, 2.0)), t - (1.0 - OFFSETS))
-    return cells.astype(jnp.int32)[:, None], outer * near * _SCALES
+    return cells.astype(jnp.int32)[:, None], outer * near * jnp.asarray(_SCALES)
 
 
 def slopes_at_zero() -> np.ndarray:

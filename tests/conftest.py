@@ -1,13 +1,17 @@
 import os
+from importlib.metadata import version
 
-# Compilation is nearly all of the suite's time, and these flags cut it to a quarter. The reference check in CI
-# runs with XLA's defaults.
-os.environ.setdefault(
-    "XLA_FLAGS",
-    "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true "
-    "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1",
-)
+# Compilation is nearly all of the suite's time, and these flags cut it to a quarter. The reference check in
+# CI runs with XLA's defaults.
+FLAGS = [
+    "--xla_backend_optimization_level=0",
+    "--xla_llvm_disable_expensive_passes=true",
+    "--xla_cpu_parallel_codegen_split_count=1",
+]
+if version("jaxlib").startswith("0.10."):
+    FLAGS.append("--xla_cpu_use_fusion_emitters=false")
+os.environ.setdefault("XLA_FLAGS", " ".join(FLAGS))
 
-import jax
+import jax  # noqa: E402
 
 jax.config.update("jax_enable_x64", True)

@@ -1,12 +1,13 @@
 """The one way in which public functions are jitted."""
 
 import functools
-import warnings
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
 import jax
 import numpy as np
+
+from jaxruin.core.results import warn_user
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -19,10 +20,10 @@ def is_dynamic(leaf: Any) -> bool:
 
 @functools.cache
 def _warn_of_single_precision() -> None:
-    warnings.warn(
+    warn_user(
         "JAX is computing in float32, where jaxruin gives about three digits. For six or more, add "
         'jax.config.update("jax_enable_x64", True) at the start of your program.',
-        stacklevel=4,
+        UserWarning,
     )
 
 
@@ -33,7 +34,8 @@ def compiled(function: Callable[P, T]) -> Callable[P, T]:
         tree, fixed = structure
         leaves = [held[1] if leaf is None else leaf for leaf, held in zip(data, fixed, strict=True)]
         args, kwargs = jax.tree.unflatten(tree, leaves)
-        return function(*args, **kwargs)
+        with jax.default_matmul_precision("highest"):  # accelerators would drop digits of float32
+            return function(*args, **kwargs)
 
     run.__name__ = run.__qualname__ = function.__name__
     jitted = jax.jit(run, static_argnums=1)

@@ -1,9 +1,10 @@
 """Parameters declare their range once: concrete values outside it raise, and traced ones give NaN."""
 
+import copy
 import dataclasses
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import equinox as eqx
 import jax
@@ -11,6 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxruin.core.arrays import as_floats, brief, is_traced
+
+Real: TypeAlias = Any
+"""A parameter: given as a number, list or array, and held as a float array."""
 
 
 class Range(NamedTuple):
@@ -100,7 +104,7 @@ class Parametrised(eqx.Module):
         """Requirements beyond each parameter's range. Use operators and array methods, not `jnp`."""
         yield from ()
 
-    def valid(self) -> jax.Array:
+    def _valid(self) -> jax.Array:
         """Whether every parameter, here and in the parts, is in range."""
         checks = [condition.holds for condition in self._conditions()]
         for field in dataclasses.fields(self):
@@ -108,7 +112,7 @@ class Parametrised(eqx.Module):
             if "within" in field.metadata and value is not None:
                 checks.append(field.metadata["within"].holds(value).all())
             parts = jax.tree.leaves(value, is_leaf=lambda part: isinstance(part, Parametrised))
-            checks += [part.valid() for part in parts if isinstance(part, Parametrised)]
+            checks += [part._valid() for part in parts if isinstance(part, Parametrised)]
         valid = jnp.asarray(True)
         for check in checks:
             valid &= check
@@ -117,6 +121,14 @@ class Parametrised(eqx.Module):
     def __repr__(self) -> str:
         shown = ((field.name, getattr(self, field.name)) for field in dataclasses.fields(self))
         return f"{type(self).__name__}({', '.join(f'{k}={_show(v)}' for k, v in shown if v is not None)})"
+
+
+def recheck(tree: Any) -> None:
+    """Raise for a concrete parameter that got out of range after construction, as by `equinox.tree_at`."""
+    for part in jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Parametrised)):
+        if isinstance(part, Parametrised):
+            recheck([getattr(part, field.name) for field in dataclasses.fields(part)])
+            Parametrised.__check_init__(copy.copy(part))
 
 
 def _show(value: Any) -> str:

@@ -3,7 +3,6 @@
 import inspect
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -52,16 +51,16 @@ def checked(solution: Solution, question: str, advice: str = LOOSEN) -> jax.Arra
     elif not (ok := np.asarray(solution.ok)).all():
         value, error = (np.broadcast_to(part, ok.shape)[~ok] for part in solution[:2])
         worst = np.argmax(np.nan_to_num(error, nan=np.inf))
-        warn_inaccurate(
+        warn_user(
             f"{question} missed its tolerance at {value.size} of {ok.size} points, for instance "
             f"{value[worst]:.6g} with an estimated error of {error[worst]:.1e}. {advice}"
         )
     return solution.value
 
 
-def warn_inaccurate(message: str) -> None:
-    """Emit an `AccuracyWarning` that points at the user's own line."""
-    package, level, frame = str(Path(__file__).parents[1]), 1, inspect.currentframe()
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+def warn_user(message: str, category: type[Warning] = AccuracyWarning) -> None:
+    """Emit a warning that points at the user's own line."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] in ("jaxruin", "equinox"):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

@@ -1,9 +1,8 @@
 """Warnings that an answer leans on something that the data do not show."""
 
-import warnings
-
 import numpy as np
 
+from jaxruin.core.results import warn_user
 from jaxruin.data.wording import figure
 from jaxruin.laws.base import Law
 
@@ -16,7 +15,7 @@ class DataWarning(UserWarning):
 
 def caveat(message: str) -> None:
     """Emit a `DataWarning`."""
-    warnings.warn(message, DataWarning, stacklevel=2)
+    warn_user(message, DataWarning)
 
 
 def check_tail(largest: float, capitals: np.ndarray, fitted: Law | None) -> None:

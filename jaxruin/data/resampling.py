@@ -12,7 +12,7 @@ import numpy as np
 from jaxruin.core.arrays import MAX_POINTS, as_count, brief, expect_type, is_traced
 from jaxruin.core.compiling import compiled
 from jaxruin.core.parameters import NON_NEGATIVE, POSITIVE, Range, argument
-from jaxruin.core.results import Solution, warn_inaccurate
+from jaxruin.core.results import Solution, warn_user
 from jaxruin.data.caveats import check_tail
 from jaxruin.data.fitting import Fit
 from jaxruin.laws import Empirical, Law
@@ -204,7 +204,7 @@ def _interval(name: str, found: Solution, level: float) -> Interval:
         spread = np.where(np.isinf(replicates).any(axis=0), np.inf, replicates.std(axis=0, ddof=1))
         blurred = ~ok & ~(errors <= 0.01 * (upper - lower))
     if count := int(blurred.reshape(len(values), -1).any(axis=1).sum()):
-        warn_inaccurate(
+        warn_user(
             f"{name} has a numerical error that is not small beside its interval in {count} of "
             f"{len(replicates)} bootstrap replicates."
         )

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxruin.core.parameters import NON_NEGATIVE, parameter
+from jaxruin.core.parameters import NON_NEGATIVE, Real, parameter
 from jaxruin.laws import integrals
 from jaxruin.laws.alias import Alias
 from jaxruin.laws.base import Law
@@ -133,7 +133,7 @@ class Deterministic(Alias):
         value: The amount.
     """
 
-    value: jax.Array = parameter(NON_NEGATIVE)
+    value: Real = parameter(NON_NEGATIVE)
 
     def kinks(self) -> jax.Array:
         """The value."""

@@ -28,7 +28,7 @@ _UNREACHED = 1e4  # a cumulative hazard far past underflow
 
 @compiled
 def _evaluate(law: "Law", hook: str, *args: Any) -> jax.Array:
-    return nan_unless(law.valid(), getattr(law, hook)(*args))
+    return nan_unless(law._valid(), getattr(law, hook)(*args))
 
 
 @compiled
@@ -36,7 +36,7 @@ def _on_half_line(law: "Law", hook: str, x: jax.Array, below: float, at_infinity
     """A hook that is defined for finite x ≥ 0, extended by constants."""
     inside = getattr(law, hook)(jnp.where((x < 0) | (x == jnp.inf), 1.0, x))
     value = jnp.where(x < 0, below, jnp.where(x == jnp.inf, at_infinity, inside))
-    return nan_unless(law.valid() & ~jnp.isnan(x), value)
+    return nan_unless(law._valid() & ~jnp.isnan(x), value)
 
 
 class Law(Parametrised):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import jax
 import jax.numpy as jnp
 
-from jaxruin.core.parameters import POSITIVE, Condition, Range, parameter
+from jaxruin.core.parameters import POSITIVE, Condition, Range, Real, parameter
 from jaxruin.laws import integrals
 from jaxruin.laws.base import LANDMARK_HAZARDS, Law
 from jaxruin.laws.loggamma import log_above_one
@@ -17,7 +17,7 @@ from jaxruin.solvers.tangents import frozen
 class _Benktander(Law):
     """A law on [1, ∞) with stop-loss exp(−decay(log x))/a, and so with mean 1 + 1/a."""
 
-    a: jax.Array = parameter(POSITIVE)
+    a: Real = parameter(POSITIVE)
 
     def kinks(self) -> jax.Array:
         """The least claim, 1."""
@@ -61,7 +61,7 @@ class BenktanderI(_Benktander):
         b: The curvature of the tail, at most a(a + 1)/2.
     """
 
-    b: jax.Array = parameter(POSITIVE)
+    b: Real = parameter(POSITIVE)
 
     def _conditions(self) -> Iterator[Condition]:
         most = self.a * (self.a + 1) / 2
@@ -98,7 +98,7 @@ class BenktanderII(_Benktander):
         b: In (0, 1]. The tail is heavy below 1, and exponential at 1.
     """
 
-    b: jax.Array = parameter(Range(0.0, 1.0, "(]"))
+    b: Real = parameter(Range(0.0, 1.0, "(]"))
 
     def _decay(self, log_x: jax.Array) -> jax.Array:
         return self.a / self.b * jnp.expm1(self.b * log_x)

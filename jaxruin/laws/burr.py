@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxruin.core.parameters import POSITIVE, parameter
+from jaxruin.core.parameters import POSITIVE, Real, parameter
 from jaxruin.laws import integrals
 from jaxruin.laws.base import Law
 from jaxruin.laws.equilibrium import share_of
@@ -27,9 +27,9 @@ class Burr(Law):
         scale: The amount around which one power gives way to the other.
     """
 
-    shape1: jax.Array = parameter(POSITIVE)
-    shape2: jax.Array = parameter(POSITIVE)
-    scale: jax.Array = parameter(POSITIVE)
+    shape1: Real = parameter(POSITIVE)
+    shape2: Real = parameter(POSITIVE)
+    scale: Real = parameter(POSITIVE)
 
     @property
     def _smooth(self) -> bool:

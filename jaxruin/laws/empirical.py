@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxruin.core.arrays import brief
-from jaxruin.core.parameters import NON_NEGATIVE, Condition, parameter
+from jaxruin.core.parameters import NON_NEGATIVE, Condition, Real, parameter
 from jaxruin.laws.alias import Alias
 from jaxruin.laws.atoms import Atoms
 from jaxruin.laws.base import Law, expect_one_each
@@ -26,7 +26,7 @@ class Empirical(Alias):
             weights Fₖ, the cdf then runs straight through (X₁/2, 0), ((Xₖ + Xₖ₊₁)/2, Fₖ) and (Xₘ, 1).
     """
 
-    data: jax.Array = parameter(NON_NEGATIVE, ndim=1)
+    data: Real = parameter(NON_NEGATIVE, ndim=1)
     weights: Any = parameter(NON_NEGATIVE, ndim=1, kw_only=True, default=None)
     smooth: bool = eqx.field(static=True, kw_only=True, default=False)
 

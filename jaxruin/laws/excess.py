@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from jaxruin.core.parameters import NON_NEGATIVE, parameter
+from jaxruin.core.parameters import NON_NEGATIVE, Real, parameter
 from jaxruin.laws.base import Law, expect_law, span_with
 from jaxruin.solvers.elementary import excess_over
 from jaxruin.solvers.quadrature import Quadrature
@@ -18,7 +18,7 @@ class Excess(Law):
     """
 
     law: Law
-    deductible: jax.Array = parameter(NON_NEGATIVE)
+    deductible: Real = parameter(NON_NEGATIVE)
 
     def _prepare(self) -> None:
         expect_law("Excess: law", self.law)

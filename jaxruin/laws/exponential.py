@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxruin.core.parameters import POSITIVE, parameter
+from jaxruin.core.parameters import POSITIVE, Real, parameter
 from jaxruin.laws.base import Law
 
 
@@ -17,7 +17,7 @@ class Exponential(Law):
         rate: One over the mean.
     """
 
-    rate: jax.Array = parameter(POSITIVE)
+    rate: Real = parameter(POSITIVE)
 
     @property
     def _smooth(self) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 
 from jaxruin.core.arrays import as_count
-from jaxruin.core.parameters import POSITIVE, parameter
+from jaxruin.core.parameters import POSITIVE, Real, parameter
 from jaxruin.laws.alias import Alias
 from jaxruin.laws.base import Law
 from jaxruin.laws.equilibrium import share_of
@@ -35,8 +35,8 @@ class Gamma(Law):
         rate: One over the scale.
     """
 
-    shape: jax.Array = parameter(POSITIVE)
-    rate: jax.Array = parameter(POSITIVE)
+    shape: Real = parameter(POSITIVE)
+    rate: Real = parameter(POSITIVE)
 
     @property
     def _smooth(self) -> bool:
@@ -114,7 +114,7 @@ class Erlang(Alias):
     """
 
     shape: int = eqx.field(static=True, kw_only=True)
-    rate: jax.Array = parameter(POSITIVE)
+    rate: Real = parameter(POSITIVE)
 
     def _prepare(self) -> None:
         object.__setattr__(self, "shape", as_count("Erlang: shape", self.shape))

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxruin.core.parameters import POSITIVE, REAL, parameter
+from jaxruin.core.parameters import POSITIVE, REAL, Real, parameter
 from jaxruin.laws import integrals
 from jaxruin.laws.base import LANDMARK_HAZARDS, Law
 from jaxruin.laws.pareto import margin_over
@@ -23,8 +23,8 @@ class GeneralizedPareto(Law):
         scale: One over the density at 0.
     """
 
-    shape: jax.Array = parameter(REAL)
-    scale: jax.Array = parameter(POSITIVE)
+    shape: Real = parameter(REAL)
+    scale: Real = parameter(POSITIVE)
 
     def kinks(self) -> jax.Array:
         """The end of the support, which is infinite unless the shape is negative."""

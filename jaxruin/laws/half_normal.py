@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 from jax.scipy.special import ndtri
 
-from jaxruin.core.parameters import POSITIVE, parameter
+from jaxruin.core.parameters import POSITIVE, Real, parameter
 from jaxruin.laws.base import Law
 from jaxruin.laws.equilibrium import share_of
 from jaxruin.solvers.normal import LOG_ROOT_TWO_PI, log_mills_ratio, log_normal_sf, normal_sf
@@ -24,7 +24,7 @@ class HalfNormal(Law):
         scale: The root of the second moment.
     """
 
-    scale: jax.Array = parameter(POSITIVE)
+    scale: Real = parameter(POSITIVE)
 
     @property
     def _smooth(self) -> bool:

@@ -31,7 +31,11 @@ def density_rule(
     A density may be unbounded at `pole`. The mass that the panels miss lies next to it, and is put there.
     """
     end = edges[-1]
-    cuts = jnp.sort(jnp.concatenate([edges, at_most(law._landmarks(), end)]))
+    marks = at_most(law._landmarks(), end)
+    marks = jnp.where(
+        marks < float(float_limits().tiny) ** 0.75 * marks.max(), 0, marks
+    )  # nodes would underflow
+    cuts = jnp.sort(jnp.concatenate([edges, marks]))
     cuts = cuts if low is None else jnp.where(cuts < low, low, cuts)
     cuts = cuts if high is None else at_most(cuts, high)
     points, weights = (part.ravel() for part in gauss_panels(cuts))

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxruin.core.parameters import POSITIVE, parameter
+from jaxruin.core.parameters import POSITIVE, Real, parameter
 from jaxruin.laws.base import Law
 from jaxruin.laws.equilibrium import share_of
 from jaxruin.solvers.elementary import expm1_remainder, float_limits
@@ -24,8 +24,8 @@ class InverseGaussian(Law):
         shape: The variance is mu³/shape.
     """
 
-    mu: jax.Array = parameter(POSITIVE)
-    shape: jax.Array = parameter(POSITIVE)
+    mu: Real = parameter(POSITIVE)
+    shape: Real = parameter(POSITIVE)
 
     @property
     def _smooth(self) -> bool:

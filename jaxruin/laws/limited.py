@@ -5,7 +5,7 @@ import math
 import jax
 import jax.numpy as jnp
 
-from jaxruin.core.parameters import Range, parameter
+from jaxruin.core.parameters import Range, Real, parameter
 from jaxruin.laws.base import Law, expect_law, span_with
 from jaxruin.solvers.elementary import at_most
 from jaxruin.solvers.quadrature import Quadrature, joined
@@ -20,7 +20,7 @@ class Limited(Law):
     """
 
     law: Law
-    limit: jax.Array = parameter(Range(0.0, math.inf, "(]"))
+    limit: Real = parameter(Range(0.0, math.inf, "(]"))
 
     def _prepare(self) -> None:
         expect_law("Limited: law", self.law)

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxruin.core.parameters import POSITIVE, parameter
+from jaxruin.core.parameters import POSITIVE, Real, parameter
 from jaxruin.laws import integrals
 from jaxruin.laws.base import Law
 from jaxruin.laws.equilibrium import share_of
@@ -30,8 +30,8 @@ class LogGamma(Law):
         rate: The rate of log Y, and so the tail index of Y.
     """
 
-    shape: jax.Array = parameter(POSITIVE)
-    rate: jax.Array = parameter(POSITIVE)
+    shape: Real = parameter(POSITIVE)
+    rate: Real = parameter(POSITIVE)
 
     def kinks(self) -> jax.Array:
         """The least claim, 1."""

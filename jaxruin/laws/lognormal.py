@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 from jax.scipy.special import ndtri
 
-from jaxruin.core.parameters import POSITIVE, REAL, argument, parameter
+from jaxruin.core.parameters import POSITIVE, REAL, Real, argument, parameter
 from jaxruin.laws.base import Law
 from jaxruin.laws.equilibrium import share_of
 from jaxruin.solvers.normal import log_normal_sf, normal_sf
@@ -22,8 +22,8 @@ class Lognormal(Law):
         sigma: The standard deviation of log Y.
     """
 
-    mu: jax.Array = parameter(REAL)
-    sigma: jax.Array = parameter(POSITIVE)
+    mu: Real = parameter(REAL)
+    sigma: Real = parameter(POSITIVE)
 
     @classmethod
     def from_moments(cls, mean: Any, cv: Any) -> "Lognormal":

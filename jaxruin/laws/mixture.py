@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax.scipy.linalg import block_diag
 
 from jaxruin.core.arrays import brief
-from jaxruin.core.parameters import NON_NEGATIVE, Condition, parameter, sums_to_one
+from jaxruin.core.parameters import NON_NEGATIVE, Condition, Real, parameter, sums_to_one
 from jaxruin.laws.atoms import draw_index
 from jaxruin.laws.base import Law, expect_law, expect_one_each, span_with
 from jaxruin.solvers.elementary import log_weighted_sum
@@ -90,7 +90,7 @@ class Mixture(Mixed):
     """
 
     laws: Sequence[Law]
-    weights: jax.Array = parameter(NON_NEGATIVE, ndim=1, kw_only=True)
+    weights: Real = parameter(NON_NEGATIVE, ndim=1, kw_only=True)
 
     def _prepare(self) -> None:
         if not isinstance(self.laws, list | tuple):

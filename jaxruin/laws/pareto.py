@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxruin.core.parameters import POSITIVE, parameter
+from jaxruin.core.parameters import POSITIVE, Real, parameter
 from jaxruin.laws import integrals
 from jaxruin.laws.base import Law
 from jaxruin.laws.equilibrium import share_of
@@ -27,8 +27,8 @@ class Lomax(Law):
         scale: The mean times shape − 1.
     """
 
-    shape: jax.Array = parameter(POSITIVE)
-    scale: jax.Array = parameter(POSITIVE)
+    shape: Real = parameter(POSITIVE)
+    scale: Real = parameter(POSITIVE)
 
     @property
     def _smooth(self) -> bool:
@@ -76,8 +76,8 @@ class Pareto(Law):
         minimum: The least claim.
     """
 
-    shape: jax.Array = parameter(POSITIVE)
-    minimum: jax.Array = parameter(POSITIVE)
+    shape: Real = parameter(POSITIVE)
+    minimum: Real = parameter(POSITIVE)
 
     def kinks(self) -> jax.Array:
         """The minimum."""

@@ -5,7 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxruin.core.parameters import POSITIVE, parameter
+from jaxruin.core.parameters import POSITIVE, Real, parameter
 from jaxruin.laws.base import Law, expect_law
 from jaxruin.solvers.elementary import at_most, float_limits
 from jaxruin.solvers.quadrature import Quadrature
@@ -20,7 +20,7 @@ class Scaled(Law):
     """
 
     law: Law
-    factor: jax.Array = parameter(POSITIVE)
+    factor: Real = parameter(POSITIVE)
 
     def _prepare(self) -> None:
         expect_law("Scaled: law", self.law)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import jax
 import jax.numpy as jnp
 
-from jaxruin.core.parameters import POSITIVE, PROBABILITY, Condition, parameter
+from jaxruin.core.parameters import POSITIVE, PROBABILITY, Condition, Real, parameter
 from jaxruin.laws import integrals
 from jaxruin.laws.base import Law, expect_law
 from jaxruin.solvers.elementary import at_most, excess_over, safe_log
@@ -24,8 +24,8 @@ class Spliced(Law):
 
     body: Law
     tail: Law
-    threshold: jax.Array = parameter(POSITIVE)
-    tail_weight: jax.Array = parameter(PROBABILITY)
+    threshold: Real = parameter(POSITIVE)
+    tail_weight: Real = parameter(PROBABILITY)
 
     def _prepare(self) -> None:
         expect_law("Spliced: body", self.body)

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxruin.core.parameters import NON_NEGATIVE, POSITIVE, Condition, parameter
+from jaxruin.core.parameters import NON_NEGATIVE, POSITIVE, Condition, Real, parameter
 from jaxruin.laws import integrals
 from jaxruin.laws.base import Law
 from jaxruin.laws.equilibrium import share_of
@@ -47,8 +47,8 @@ class Uniform(Law):
         high: The largest claim.
     """
 
-    low: jax.Array = parameter(NON_NEGATIVE)
-    high: jax.Array = parameter(POSITIVE)
+    low: Real = parameter(NON_NEGATIVE)
+    high: Real = parameter(POSITIVE)
 
     def _conditions(self) -> Iterator[Condition]:
         yield Condition(

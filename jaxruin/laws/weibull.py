@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxruin.core.parameters import POSITIVE, parameter
+from jaxruin.core.parameters import POSITIVE, Real, parameter
 from jaxruin.laws.base import Law
 from jaxruin.laws.equilibrium import share_of
 from jaxruin.laws.gamma import log_pdf_at_zero
@@ -23,8 +23,8 @@ class Weibull(Law):
         scale: The amount that is exceeded with probability 1/e.
     """
 
-    shape: jax.Array = parameter(POSITIVE)
-    scale: jax.Array = parameter(POSITIVE)
+    shape: Real = parameter(POSITIVE)
+    scale: Real = parameter(POSITIVE)
 
     @property
     def _smooth(self) -> bool:

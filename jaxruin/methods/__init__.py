@@ -1,15 +1,20 @@
 """Ways to compute the probability of ruin."""
 
-from jaxruin._index import export
+from jaxruin.methods.auto import Auto
+from jaxruin.methods.conditional import ConditionalMonteCarlo
+from jaxruin.methods.laplace import Laplace
+from jaxruin.methods.lattice import Panjer, PollaczekKhinchine
+from jaxruin.methods.mixtures import ErlangMixture, NegativeBinomialMixture
+from jaxruin.methods.monte_carlo import ImportanceSampling, MonteCarlo
 
-export(
-    globals(),
-    {
-        "methods.auto": "Auto",
-        "methods.lattice": "Panjer PollaczekKhinchine",
-        "methods.laplace": "Laplace",
-        "methods.mixtures": "ErlangMixture NegativeBinomialMixture",
-        "methods.conditional": "ConditionalMonteCarlo",
-        "methods.monte_carlo": "MonteCarlo ImportanceSampling",
-    },
-)
+__all__ = [
+    "Auto",
+    "ConditionalMonteCarlo",
+    "ErlangMixture",
+    "ImportanceSampling",
+    "Laplace",
+    "MonteCarlo",
+    "NegativeBinomialMixture",
+    "Panjer",
+    "PollaczekKhinchine",
+]

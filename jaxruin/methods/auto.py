@@ -1,7 +1,6 @@
 """The default method, which picks a deterministic solver from the structure of the model."""
 
-import importlib
-from collections.abc import Callable
+import functools
 
 import equinox as eqx
 import jax
@@ -9,18 +8,20 @@ import jax.numpy as jnp
 
 from jaxruin.core.parameters import Range, argument
 from jaxruin.methods.base import Estimate, Method
+from jaxruin.methods.routes import classical, discrete, exact, renewal, rules
+from jaxruin.methods.routes import horizon as finite
 from jaxruin.models.base import Model
-
-Route = Callable[[Model, jax.Array, jax.Array | None, float], Estimate | None]
-
-_ROUTES = ("exact", "classical", "rules", "horizon", "renewal", "discrete")
 
 
 class Auto(Method):
     """The best deterministic solver for the model, run until it meets a tolerance.
 
+    It uses an exact form where one exists, and never simulates.
+
     Attributes:
-        rtol: The tolerance.
+        rtol: The tolerance. It is relative where an adjustment coefficient exists and the horizon is
+            infinite, and otherwise rtol · max(ψ, 1e-6). Left unset it is 1e-6, or 1e-5 within a horizon, or
+            1e-3 in float32.
     """
 
     rtol: float | None = eqx.field(static=True, default=None)
@@ -42,20 +43,9 @@ class Auto(Method):
     def _estimate(
         self, model: Model, u: jax.Array, horizon: jax.Array | None, relative: bool = False
     ) -> Estimate:
-        for name in _ROUTES:
-            try:
-                module = importlib.import_module(f"jaxruin.methods.routes.{name}")
-            except ModuleNotFoundError:
-                continue
-            if (
-                estimate := module.route(
-                    model,
-                    u,
-                    horizon,
-                    self._tolerance(horizon),
-                    **({"relative": relative} if name == "classical" else {}),
-                )
-            ) is not None:
+        general = functools.partial(classical.route, relative=relative)
+        for route in (exact.route, general, rules.route, finite.route, renewal.route, discrete.route):
+            if (estimate := route(model, u, horizon, self._tolerance(horizon))) is not None:
                 return estimate
         raise TypeError(
             f"No deterministic solver answers this {type(model).__name__} model"

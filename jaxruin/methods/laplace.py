@@ -11,8 +11,8 @@ from jaxruin.models.base import Model
 class Laplace(Method):
     """Numerical inversion of ψ's Laplace transform, even where an exact form exists.
 
-    This is the solver that `Auto` uses for general claims. It works for eight digits with a smooth law, six with
-    kinks or atoms, and three in float32.
+    This is the solver that `Auto` uses for general claims. It works for eight digits with a smooth law, six
+    with kinks or atoms, and three in float32.
     """
 
     def _estimate(self, model: Model, u: jax.Array, horizon: jax.Array | None) -> Estimate:

@@ -39,7 +39,7 @@ class Simulation(Method):
     def _endless_steps(self, model: Model, budget: int) -> jax.Array:
         """The steps allowed to a path with no horizon, out of a budget for them all."""
         steps = min(max(budget // self.samples, 2**13), 2**20)
-        return jnp.where(model.valid() & ~model._certain_ruin(), steps, 0)
+        return jnp.where(model._valid() & ~model._certain_ruin(), steps, 0)
 
 
 class MonteCarlo(Simulation):

@@ -49,7 +49,7 @@ def expected_renewals(law: Law, t: jax.Array, rtol: float) -> Solution:
     exact = misfits < eps**1.2
     step = jnp.where(exact.any(), steps[exact.argmax()], scale)
     middle = (jnp.floor(lax.stop_gradient(t / step) * (1 + 16 * eps)) + 0.5) * step
-    wanted = (t > 0) & law.valid() & (at_zero < 1)
+    wanted = (t > 0) & law._valid() & (at_zero < 1)
     points = jnp.where(wanted, jnp.where(exact.any(), middle, t), scale)
     problem = law, scale, lax.stop_gradient(steps), jnp.where(exact.any(), jnp.inf, misfits)
     found = cover(functools.partial(_in_window, rtol), problem, points, wanted, grid_sizes(law))

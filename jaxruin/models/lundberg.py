@@ -16,6 +16,8 @@ def lundberg_root(claims: Law, margin: jax.Array, diffusion: Any = 0.0, discount
     `margin` is the premium less the mean claim and `diffusion` is volatility²/2, all counted per claim.
     The mean is taken out of both sides, so that a tiny margin keeps its digits.
     """
+    if claims._heavy:
+        return jnp.nan * margin
     limit = claims._mgf_limit()
     gain, loss = jnp.maximum(margin, 0), jnp.maximum(-margin, 0)
 

@@ -28,8 +28,8 @@ class PricedModel(Model):
         name = type(self).__name__
         if (self.premium is None) == (self.loading is None):
             raise ValueError(
-                f"{name} takes exactly one of premium (income per unit time) and loading "
-                f"(its excess over expected claims, such as 0.2), but got {'neither' if self.loading is None else 'both'}."
+                f"{name} takes exactly one of premium (income per unit time) and loading (its excess over "
+                f"expected claims, such as 0.2), but got {'neither' if self.loading is None else 'both'}."
             )
         if self._has_rule:
             object.__setattr__(self, "premium", explicit(self.premium))

@@ -54,7 +54,7 @@ class PiecewiseRule(Parametrised):
     def __call__(self, surplus: Any) -> jax.Array:
         """The rate at each surplus."""
         x = jnp.asarray(argument("surplus", surplus, EXTENDED_REAL))
-        return nan_unless(self.valid() & ~jnp.isnan(x), self._at(x))
+        return nan_unless(self._valid() & ~jnp.isnan(x), self._at(x))
 
     @property
     def _numpy(self) -> Any:

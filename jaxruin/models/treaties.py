@@ -85,7 +85,7 @@ def reinsure(model: M, treaty: Treaty) -> M:
         )
     expect_type("treaty", treaty, Treaty, "QuotaShare(retention=0.8, loading=0.3)")
     price = (1 + treaty.loading) * model._claim_rate() * treaty._ceded(model.claims)
-    price = nan_unless(model.valid() & treaty.valid(), price)
+    price = nan_unless(model._valid() & treaty._valid(), price)
     if model._has_rule:
         least = model.premium._lowest() if isinstance(model.premium, PiecewiseRule) else jnp.inf
     else:

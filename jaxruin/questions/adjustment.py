@@ -12,7 +12,7 @@ from jaxruin.questions.ruin import expect_model
 @compiled
 def _coefficient(model: Model) -> tuple[jax.Array, jax.Array, jax.Array]:
     certain, heavy = model._certain_ruin(), model.claims._mgf_limit() <= 0
-    return nan_unless(model.valid() & ~certain, model._adjustment_coefficient()), certain, heavy
+    return nan_unless(model._valid() & ~certain, model._adjustment_coefficient()), certain, heavy
 
 
 def adjustment_coefficient(model: Model) -> jax.Array:
@@ -30,8 +30,9 @@ def adjustment_coefficient(model: Model) -> jax.Array:
         return coefficient
     if heavy:
         cause = (
-            f"{type(model.claims).__name__} claims with these parameters are heavy-tailed: their mgf is infinite "
-            "for every r > 0. Use ruin_probability or approximations.subexponential, or cap them with Limited."
+            f"{type(model.claims).__name__} claims with these parameters are heavy-tailed: their mgf is "
+            "infinite for every r > 0. Use ruin_probability or approximations.subexponential, or cap them "
+            "with Limited."
         )
     elif certain:
         cause = "the premium does not exceed the expected claims, so ruin is certain. Raise the premium."

@@ -17,7 +17,7 @@ def _bounds(model: Model, u: jax.Array, method: Panjer) -> tuple[jax.Array, jax.
     if u.size == 0:
         return u, u
     certain = (u < 0) | model._certain_ruin()
-    edge, valid = certain | (u == jnp.inf), model.valid() & ~jnp.isnan(u)
+    edge, valid = certain | (u == jnp.inf), model._valid() & ~jnp.isnan(u)
     lower, upper, _ = method._bracket(model, jnp.where((u >= 0) & (u < jnp.inf), u, 0.0), None, "ruin_bounds")
     return nan_unless(valid, jnp.where(edge, certain, lower)), nan_unless(
         valid, jnp.where(edge, certain, upper)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from jaxruin import methods
+import jaxruin.methods as methods
 from jaxruin.core.arrays import is_traced
 from jaxruin.core.results import Solution
 from jaxruin.models.base import Model
@@ -56,9 +56,9 @@ def compare_methods(
 
     Returns:
         A row for each method, or for each method and capital. `value` is its ψ, `error` its difference from
-        `Auto` (NaN where only simulation answers), `stated_error` what the method itself claims, and `seconds`
-        the time of one call for all capitals, after compilation. `attrs["skipped"]` says why each of the other
-        methods does not apply.
+        `Auto` (NaN where only simulation answers), `stated_error` what the method itself claims, and
+        `seconds` the time of one call for all capitals, after compilation. `attrs["skipped"]` says why each
+        of the other methods does not apply.
     """
     import pandas as pd
 

@@ -48,7 +48,7 @@ def _expect_light(model: Any, question: str) -> None:
 
 
 def _sound(cumulant: Cumulant) -> jax.Array:
-    return cumulant.model.valid() & (cumulant.limit > 0)
+    return cumulant.model._valid() & (cumulant.limit > 0)
 
 
 @compiled

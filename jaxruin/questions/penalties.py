@@ -13,8 +13,8 @@ from jaxruin.core.results import Solution, checked, require
 from jaxruin.methods.auto import Auto
 from jaxruin.methods.base import Estimate
 from jaxruin.methods.first_passage import forcings
+from jaxruin.methods.first_passage.equation import Forcing
 from jaxruin.methods.first_passage.gerber_shiu import (
-    Forcing,
     asymptote,
     discounted_equation,
     expected_penalty,
@@ -44,15 +44,15 @@ def _classical(model: Model, question: str) -> CramerLundberg:
     expect_model(model)
     if not isinstance(model, CramerLundberg) or model._has_rule:
         raise TypeError(
-            f"{question} has a deterministic solver only for CramerLundberg with a constant premium. Estimate it "
-            "from the times of ruin and deficits of simulate(model, u, horizon=..., key=..., paths=...)."
+            f"{question} has a deterministic solver only for CramerLundberg with a constant premium. "
+            "Estimate it from the ruin times and deficits of simulate(model, u, horizon=..., key=..., paths=...)."
         )
     return model
 
 
 def _at_capitals(found: Callable[[jax.Array], Estimate], model: Model, u: jax.Array, ruined: Any) -> Estimate:
     """An estimate for capitals in [0, ∞), extended by `ruined` below 0 and by 0 at infinity."""
-    valid = model.valid() & ~jnp.isnan(u)
+    valid = model._valid() & ~jnp.isnan(u)
     edge = (u < 0) | (u == jnp.inf)
     if not u.size:
         return Estimate(u, u, valid)
@@ -126,7 +126,7 @@ def _asymptote(
     model: CramerLundberg, u: jax.Array, penalty: Any, discount: Any, oscillation: Any
 ) -> jax.Array:
     constant, rate = asymptote(discounted_equation(model, discount, oscillation), penalty)
-    return nan_unless(model.valid() & NON_NEGATIVE.holds(discount), constant * jnp.exp(-rate * u))
+    return nan_unless(model._valid() & NON_NEGATIVE.holds(discount), constant * jnp.exp(-rate * u))
 
 
 def gerber_shiu_asymptote(
@@ -139,14 +139,15 @@ def gerber_shiu_asymptote(
 ) -> jax.Array:
     """C · exp(−ku), which `gerber_shiu` approaches for large u when claims are light-tailed.
 
-    −k is the negative root of Lundberg's equation with the discount. The arguments are those of `gerber_shiu`.
+    −k is the negative root of Lundberg's equation with the discount. The arguments are those of
+    `gerber_shiu`.
     """
     model = _classical(model, "approximations.gerber_shiu")
     value = _asymptote(model, *_penalty_arguments(u, penalty, discount, oscillation))
     require(
         value == value,
         lambda: (
-            "approximations.gerber_shiu needs a negative root of Lundberg's equation: light-tailed claims, and "
+            "approximations.gerber_shiu needs Lundberg's equation to have a root: light-tailed claims, and "
             "a net profit or a discount. Use gerber_shiu itself."
         ),
     )

@@ -20,7 +20,7 @@ def _renewals(law: Law, t: jax.Array) -> Solution:
         return Solution(t, t, t > 0)
     found = expected_renewals(law, jnp.where(jnp.isfinite(t), t, 0).ravel(), Auto()._tolerance())
     value, error, ok = (part.reshape(t.shape) for part in found)
-    valid = law.valid() & (law.sf(0.0) > 0) & ~jnp.isnan(t)
+    valid = law._valid() & (law.sf(0.0) > 0) & ~jnp.isnan(t)
     return Solution(nan_unless(valid, jnp.where(t == jnp.inf, jnp.inf, value)), error, ok & valid)
 
 

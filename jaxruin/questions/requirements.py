@@ -73,7 +73,7 @@ def _premium(model: PricedModel, u: jax.Array, target: jax.Array, horizon: jax.A
     typical = model._claim_rate() * model._money_scale()
 
     def one(u: jax.Array, target: jax.Array, horizon: jax.Array | None) -> Solution:
-        # Without a horizon only a premium above the outgo helps. With one, any may, and a model needs it positive.
+        # Without a horizon only a premium above the outgo helps. With one, any positive premium may.
         base = model._outgo() if horizon is None else 1e-9 * typical
         guess = nan_unless(
             (base < jnp.inf) & NON_NEGATIVE.holds(u), typical / 4 if horizon is None else typical
@@ -103,7 +103,7 @@ def required_capital(model: Model, target: Any, *, horizon: Any = None) -> jax.A
     target, horizon = argument("target", target, TARGET), as_horizon(horizon)
     broadcast_shape(target=target, horizon=horizon)
     cause = (
-        "no capital that can be computed with meets the target. Without a horizon, ruin is certain unless the "
+        "no finite capital meets the target. Without a horizon, ruin is certain unless the "
         "premium exceeds the expected claims: raise the premium, or give a horizon."
     )
     return _reached(_capital(model, target, horizon), "required_capital", cause)

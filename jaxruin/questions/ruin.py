@@ -1,5 +1,6 @@
 """The probability of ruin."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -8,7 +9,7 @@ import numpy as np
 
 from jaxruin.core.arrays import broadcast_shape, expect_type, is_traced, nan_unless
 from jaxruin.core.compiling import compiled
-from jaxruin.core.parameters import EXTENDED_REAL, Range, argument
+from jaxruin.core.parameters import EXTENDED_REAL, Range, argument, recheck
 from jaxruin.core.results import Solution, checked, require
 from jaxruin.methods.auto import Auto
 from jaxruin.methods.base import Estimate, Method
@@ -40,7 +41,7 @@ def estimate(
     model: Model, u: jax.Array, horizon: jax.Array | None, method: Method = _DEFAULT, *, log: bool = False
 ) -> Estimate:
     """A method's estimate with the edges and bad values that all methods share. Runs inside a trace."""
-    valid = model.valid() & method.valid() & ~jnp.isnan(u)
+    valid = model._valid() & method._valid() & ~jnp.isnan(u)
     certain, impossible = u < 0, u == jnp.inf
     if horizon is None:
         certain |= model._certain_ruin()
@@ -93,6 +94,15 @@ def _request(model: Model, u: Any, horizon: Any, method: Method | None) -> tuple
     return model, u, horizon, method
 
 
+def _value(
+    ask: Callable[..., Solution], name: str, model: Model, u: Any, horizon: Any, method: Method
+) -> jax.Array:
+    found = ask(model, u, horizon, method)
+    if not is_traced(found) and np.isnan(found.value).any():
+        recheck(model)
+    return checked(found, name, method._advice)
+
+
 def solve(model: Model, u: Any, *, horizon: Any = None, method: Method | None = None) -> Solution:
     """ψ(u), or ψ(u, horizon), with its estimated error and whether that met the tolerance.
 
@@ -113,13 +123,11 @@ def ruin_probability(model: Model, u: Any, *, horizon: Any = None, method: Metho
     Warns:
         AccuracyWarning: Where a concrete result missed the method's tolerance.
     """
-    request = _request(model, u, horizon, method)
-    return checked(solution(*request), "ruin_probability", request[-1]._advice)
+    return _value(solution, "ruin_probability", *_request(model, u, horizon, method))
 
 
 def log_ruin_probability(
     model: Model, u: Any, *, horizon: Any = None, method: Method | None = None
 ) -> jax.Array:
     """log ψ, also where ψ itself underflows. The arguments are those of `ruin_probability`."""
-    request = _request(model, u, horizon, method)
-    return checked(log_solution(*request), "log_ruin_probability", request[-1]._advice)
+    return _value(log_solution, "log_ruin_probability", *_request(model, u, horizon, method))

@@ -20,9 +20,10 @@ def _named_leaves(model: Model) -> dict[str, Any]:
 
 
 @compiled
-def _derivatives(
+def derivatives(
     model: Model, points: dict[str, jax.Array], names: tuple[str, ...], elasticity: bool
 ) -> tuple[dict[str, jax.Array], Solution]:
+    """The named sensitivities and ψ itself, for `points` that hold "u" and perhaps "horizon"."""
     leaves = _named_leaves(model)
 
     def ruin(changes: dict[str, jax.Array]) -> tuple[jax.Array, Solution]:
@@ -65,11 +66,12 @@ def sensitivities(
         u: Initial capitals.
         horizon: Times that broadcast with `u`, or None for no limit.
         elasticity: Return ∂ log ψ/∂ log parameter, the change of ψ in per cent for one per cent.
-        parameters: The paths wanted, if not all. Leaving out a sample's `"claims.data"` saves most of the work.
+        parameters: The paths wanted, if not all. Leaving out a sample's `"claims.data"` saves most of the
+            work.
 
     Returns:
-        Derivatives by dotted path, such as `"claims.shape"`, `"premium.rates"` and `"u"`. Each has the shape of
-        ψ followed by that of the parameter.
+        Derivatives by dotted path, such as `"claims.shape"`, `"premium.rates"` and `"u"`. Each has the shape
+        of ψ followed by that of the parameter.
     """
     expect_model(model)
     u, horizon = as_points(u, horizon)
@@ -82,6 +84,6 @@ def sensitivities(
     names = known if parameters is None else [parameters] if isinstance(parameters, str) else list(parameters)
     if not names or not set(names) <= set(known):
         raise ValueError(f"parameters = {parameters!r} must name some of {', '.join(known)}.")
-    slopes, found = _derivatives(model, points, tuple(names), bool(elasticity))
+    slopes, found = derivatives(model, points, tuple(names), bool(elasticity))
     checked(found, "ψ, behind sensitivities,", "Its derivatives are no more accurate.")
     return {name: slopes[name] for name in names}

@@ -11,7 +11,7 @@ from jaxruin.core.arrays import MAX_POINTS, as_count, is_traced, nan_unless
 from jaxruin.core.compiling import compiled
 from jaxruin.core.keys import as_key
 from jaxruin.core.parameters import NON_NEGATIVE, REAL, argument
-from jaxruin.core.results import warn_inaccurate
+from jaxruin.core.results import warn_user
 from jaxruin.methods.engine.batches import Batches, width_for
 from jaxruin.methods.engine.dynamics import Measure, dynamics_of
 from jaxruin.methods.engine.guards import check_workload, steps_within, without_gradient
@@ -105,7 +105,7 @@ def simulate(
     check_workload(model, horizon, count)
     found = _simulate(model, u, horizon, key, paths, points)
     if not is_traced(found) and (lost := int(np.isnan(found.ruin_time).sum())):
-        warn_inaccurate(
+        warn_user(
             f"{lost:,} paths could not be followed to their end, and have a ruin_time of NaN. "
             "See that the premium rule is positive at every surplus."
         )

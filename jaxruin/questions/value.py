@@ -68,9 +68,9 @@ def solve_value(model: Any, u: Any, discount: Any, payoff: Any) -> Solution:
 
 @compiled
 def _solve(model: CramerLundberg, u: jax.Array, discount: jax.Array, payoff: Rule | None) -> Solution:
-    valid = model.valid() & POSITIVE.holds(discount) & REAL.holds(u)
+    valid = model._valid() & POSITIVE.holds(discount) & REAL.holds(u)
     if isinstance(payoff, Parametrised):
-        valid &= payoff.valid()
+        valid &= payoff._valid()
     if u.size == 0:
         return Solution(u, u, valid)
     rule = model.premium if model._has_rule else _Constant(model._premium_rate())

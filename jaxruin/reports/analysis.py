@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import jax
 import numpy as np
 
-from jaxruin.core.results import AccuracyWarning, Solution, warn_inaccurate
+from jaxruin.core.results import AccuracyWarning, Solution, warn_user
 from jaxruin.data.arrivals import Arrivals
 from jaxruin.data.caveats import DataWarning, caveat, check_tail
 from jaxruin.data.fitting import Fit, Fits, fit
@@ -123,7 +123,7 @@ def _ruin_analysis(source: str, claims: Claims, request: Request) -> Analysis:
     ruin, slopes = Curve(model, capitals, request.horizon, None if fits is None else fits.best).ruin()
     if not ruin.ok.all():
         missed = ", ".join(figure(capital) for capital in capitals[~ruin.ok])
-        warn_inaccurate(f"The probability of ruin missed its tolerance at capital {missed}: see its error.")
+        warn_user(f"The probability of ruin missed its tolerance at capital {missed}: see its error.")
     analysis = Analysis(source, claims, request, model, fits, arrivals, rate, mean, capitals, ruin, slopes)
     if analysis.loading <= 0 and request.horizon is None:
         caveat(
@@ -169,9 +169,7 @@ def _add_requirements(analysis: Analysis, target: float, *, premiums: bool) -> N
             target, analysis.mean
         )
     if not analysis.required_capital.ok:
-        warn_inaccurate(
-            "The probability of ruin missed its tolerance at the required capital: see its error."
-        )
+        warn_user("The probability of ruin missed its tolerance at the required capital: see its error.")
     if premiums:
         analysis.required_premiums = np.asarray(required_premium(model, capitals, target, horizon=horizon))
 

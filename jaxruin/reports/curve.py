@@ -15,7 +15,7 @@ import numpy as np
 from jaxruin.core.results import Solution
 from jaxruin.data.fitting import Fit
 from jaxruin.models.cramer_lundberg import CramerLundberg
-from jaxruin.questions.sensitivities import _derivatives
+from jaxruin.questions.sensitivities import derivatives
 
 CLAIM_SIZE = "claim_size"
 """The name of a factor on all claims, which is 1."""
@@ -66,7 +66,7 @@ class Curve:
         points: dict[str, Any] = {"u": u}
         if self.horizon is not None:
             points["horizon"] = np.asarray(self.horizon)
-        return jax.device_get(_derivatives(self.model, points, tuple(self._parameters), False))
+        return jax.device_get(derivatives(self.model, points, tuple(self._parameters), False))
 
     def ruin(self) -> tuple[Solution, dict[str, Sensitivity]]:
         """ψ at the capitals, and its sensitivities."""

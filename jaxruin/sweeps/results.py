@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jaxruin.core.results import warn_inaccurate
+from jaxruin.core.results import warn_user
 from jaxruin.sweeps import machine
 from jaxruin.sweeps.grid import Grid
 from jaxruin.sweeps.program import Program
@@ -91,7 +91,7 @@ class Results:
         summary = self.summary()
         if summary["inaccurate_cells"]:
             first = self.grid.at(np.argmax(self._faults(0, self.finished)[1]))
-            warn_inaccurate(
+            warn_user(
                 f"{summary['inaccurate_cells']:,} of {self.grid.cells:,} cells missed their tolerance, "
                 f"the first at {', '.join(f'{name}={value}' for name, value in first.items())}. "
                 "A sweep of `solve` gives the error and the `ok` flag of each."

@@ -107,10 +107,8 @@ def test_a_mass_of_zero_has_a_derivative():
 
 
 def test_single_precision():
-    jax.clear_caches()  # JAX would reuse constants that it has converted to float64
     with jax.enable_x64(False):
         value, error, ok = map(np.asarray, jxr.solve(geometric(0.6), U))
-    jax.clear_caches()
     assert ok.all() and np.all(np.abs(value - np.exp(log_exact(0.6, U))) <= error)
 
 

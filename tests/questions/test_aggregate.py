@@ -152,10 +152,8 @@ def test_first_and_second_derivatives_of_var_and_tvar(options):
 
 
 def test_single_precision_under_vmap_with_a_bad_cell():
-    jax.clear_caches()  # JAX would reuse constants that it has converted to float64
     with jax.enable_x64(False):
         found = jax.jit(jax.vmap(risk))(np.array([[100.0, 1e6], [0.1, 1e-6], [-1.0, 1.0]], np.float32))
-    jax.clear_caches()
     expected = [1e6 * np.array(poisson_gamma(100, 1, 0.99)), 1e-6 * np.array(poisson_gamma(0.1, 1, 0.99))]
     np.testing.assert_allclose(found, [*expected, [np.nan, np.nan]], rtol=1e-3)
 

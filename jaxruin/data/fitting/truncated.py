@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from jaxruin.core.parameters import POSITIVE, parameter
+from jaxruin.core.parameters import POSITIVE, Real, parameter
 from jaxruin.laws import integrals
 from jaxruin.laws.base import Law
 from jaxruin.solvers.elementary import at_most
@@ -19,7 +19,7 @@ class Truncated(Law):
     """
 
     law: Law
-    threshold: jax.Array = parameter(POSITIVE)
+    threshold: Real = parameter(POSITIVE)
 
     def kinks(self) -> jax.Array:
         """The threshold, and the kinks of Y above it."""

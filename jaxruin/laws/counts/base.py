@@ -25,7 +25,7 @@ _KINKS = 64
 def _log_mass(law: "CountLaw", k: jax.Array) -> jax.Array:
     whole = (k >= 0) & (k < jnp.inf) & (k == jnp.floor(k))
     value = jnp.where(whole, law._log_pmf(jnp.where(whole, jnp.floor(k), 0)), -jnp.inf)
-    return nan_unless(law.valid() & ~jnp.isnan(k), value)
+    return nan_unless(law._valid() & ~jnp.isnan(k), value)
 
 
 def is_whole(law: Law) -> Any:
@@ -107,10 +107,10 @@ class CountLaw(Law):
 
     def _landmarks(self) -> jax.Array:
         law = frozen(self)
-        return jnp.maximum(law._mean() + jnp.sqrt(law._variance() + 1) * _SCORES, 0)
+        return jnp.maximum(law._mean() + jnp.sqrt(law._variance() + 1) * jnp.asarray(_SCORES), 0)
 
     def _quadrature(self, edges: jax.Array) -> Quadrature:
-        cuts = lax.stop_gradient(jnp.concatenate([edges, self._landmarks(), _EXACT]))
+        cuts = lax.stop_gradient(jnp.concatenate([edges, self._landmarks(), jnp.asarray(_EXACT)]))
         top = jnp.minimum(lax.stop_gradient(edges[-1]), self._largest())
         points, weights = integer_panels(jnp.sort(jnp.floor(jnp.minimum(cuts, top))))
         return Quadrature(points, weights, self._log_pmf(points))

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxruin.core.arrays import as_count
-from jaxruin.core.parameters import PROBABILITY, parameter
+from jaxruin.core.parameters import PROBABILITY, Real, parameter
 from jaxruin.laws.counts.base import PanjerLaw
 from jaxruin.solvers.convolution import convolution_power
 from jaxruin.solvers.counting import log_beta_tail, log_binomial, log_remainder
@@ -24,7 +24,7 @@ class Binomial(PanjerLaw):
     """
 
     trials: int = eqx.field(static=True, kw_only=True)
-    prob: jax.Array = parameter(PROBABILITY)
+    prob: Real = parameter(PROBABILITY)
 
     def _prepare(self) -> None:
         object.__setattr__(self, "trials", as_count("Binomial: trials", self.trials, most=2**53))

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxruin.core.parameters import PROBABILITY, Condition, argument, parameter, sums_to_one
+from jaxruin.core.parameters import PROBABILITY, Condition, Real, argument, parameter, sums_to_one
 from jaxruin.laws.atoms import draw_index
 from jaxruin.laws.counts.base import CountLaw
 from jaxruin.solvers.convolution import tail_sums
@@ -22,7 +22,7 @@ class Discrete(CountLaw):
         masses: The `pmf` that was given. It sums to 1, up to rounding.
     """
 
-    masses: jax.Array = parameter(PROBABILITY, ndim=1)
+    masses: Real = parameter(PROBABILITY, ndim=1)
 
     def __init__(self, pmf: Any) -> None:
         self.masses = argument("Discrete: pmf", pmf, PROBABILITY, ndim=1)

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from jaxruin.core.parameters import Range, parameter
+from jaxruin.core.parameters import Range, Real, parameter
 from jaxruin.laws.counts.base import PanjerLaw
 from jaxruin.solvers.counting import log_beta_tail, log_remainder
 from jaxruin.solvers.recursion import compound_logarithmic
@@ -16,7 +16,7 @@ class Logarithmic(PanjerLaw):
         prob: The ratio that successive masses approach.
     """
 
-    prob: jax.Array = parameter(Range(0.0, 1.0))
+    prob: Real = parameter(Range(0.0, 1.0))
 
     def _total(self) -> jax.Array:
         return -jnp.log1p(-self.prob)

@@ -62,8 +62,10 @@ class MixedPoisson(CountLaw):
         def one(k: jax.Array) -> jax.Array:
             # A light tail pulls the peak of the product below that of the Poisson mass.
             peak = probes[jnp.argmax(probed + (k + 1) * np.log(_PROBES))]
-            bell = jnp.maximum(1 + _ROOT_OFFSETS / jnp.sqrt(k + 1), 0) ** 2
-            return integral(k, jnp.concatenate([(k + 1) * bell[-1] * _GRADES, peak * bell, (k + 1) * bell]))
+            bell = jnp.maximum(1 + jnp.asarray(_ROOT_OFFSETS) / jnp.sqrt(k + 1), 0) ** 2
+            return integral(
+                k, jnp.concatenate([(k + 1) * bell[-1] * jnp.asarray(_GRADES), peak * bell, (k + 1) * bell])
+            )
 
         near = in_chunks(
             one, jnp.minimum(k, far), _PANELS_AT_ONCE // (_GRADES.size + 2 * _ROOT_OFFSETS.size + marks)

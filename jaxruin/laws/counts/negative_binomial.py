@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxruin.core.parameters import POSITIVE, PROBABILITY, Condition, Range, parameter, sums_to_one
+from jaxruin.core.parameters import POSITIVE, PROBABILITY, Condition, Range, Real, parameter, sums_to_one
 from jaxruin.laws.atoms import draw_index
 from jaxruin.laws.base import Law
 from jaxruin.laws.counts.base import CountLaw, PanjerLaw
@@ -27,7 +27,7 @@ _SUCCESS = Range(0.0, 1.0, "(]")
 class _Failures(PanjerLaw):
     """Failures before so many successes."""
 
-    prob: jax.Array = parameter(_SUCCESS)
+    prob: Real = parameter(_SUCCESS)
 
     def _size(self) -> Any:
         raise NotImplementedError
@@ -88,7 +88,7 @@ class NegativeBinomial(_Failures):
         prob: The chance of success. The mean is size · (1 − prob)/prob.
     """
 
-    size: jax.Array = parameter(POSITIVE)
+    size: Real = parameter(POSITIVE)
 
     def _size(self) -> Any:
         return self.size
@@ -120,8 +120,8 @@ class NegativeBinomialMixture(CountLaw):
         prob: The chance of success.
     """
 
-    weights: jax.Array = parameter(PROBABILITY, ndim=1)
-    prob: jax.Array = parameter(_SUCCESS)
+    weights: Real = parameter(PROBABILITY, ndim=1)
+    prob: Real = parameter(_SUCCESS)
 
     def _conditions(self) -> Iterator[Condition]:
         yield sums_to_one("weights", self.weights)

@@ -5,7 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxruin.core.parameters import NON_NEGATIVE, parameter
+from jaxruin.core.parameters import NON_NEGATIVE, Real, parameter
 from jaxruin.laws.atoms import Deterministic
 from jaxruin.laws.base import Law
 from jaxruin.laws.counts.base import PanjerLaw
@@ -36,7 +36,7 @@ class Poisson(PanjerLaw):
         rate: The mean.
     """
 
-    rate: jax.Array = parameter(NON_NEGATIVE)
+    rate: Real = parameter(NON_NEGATIVE)
 
     def _odds(self) -> Any:
         return 0.0

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxruin.core.arrays import brief
-from jaxruin.core.parameters import PROBABILITY, Condition, parameter
+from jaxruin.core.parameters import PROBABILITY, Condition, Real, parameter
 from jaxruin.laws.counts.base import CountLaw
 from jaxruin.solvers.elementary import safe_log
 from jaxruin.solvers.quadrature import Quadrature, atoms, joined
@@ -22,7 +22,7 @@ class ZeroModified(CountLaw):
     """
 
     law: CountLaw
-    p0: jax.Array = parameter(PROBABILITY)
+    p0: Real = parameter(PROBABILITY)
 
     def _prepare(self) -> None:
         if not isinstance(self.law, CountLaw):

@@ -10,7 +10,16 @@ import numpy as np
 from jax import lax
 
 from jaxruin.core.arrays import brief
-from jaxruin.core.parameters import NON_NEGATIVE, POSITIVE, PROBABILITY, REAL, Condition, argument, parameter
+from jaxruin.core.parameters import (
+    NON_NEGATIVE,
+    POSITIVE,
+    PROBABILITY,
+    REAL,
+    Condition,
+    Real,
+    argument,
+    parameter,
+)
 from jaxruin.laws.alias import Alias
 from jaxruin.laws.base import Law
 from jaxruin.laws.phases.mixtures import decay_landmarks
@@ -38,8 +47,8 @@ class PhaseType(Law):
         generator: The rates between phases, with rows that sum to minus the rate of absorption.
     """
 
-    initial: jax.Array = parameter(NON_NEGATIVE, ndim=1)
-    generator: jax.Array = parameter(REAL, ndim=2)
+    initial: Real = parameter(NON_NEGATIVE, ndim=1)
+    generator: Real = parameter(REAL, ndim=2)
 
     def _prepare(self) -> None:
         if self.generator.shape != (self.initial.size,) * 2:
@@ -156,8 +165,9 @@ class Coxian(Alias):
             or else the last is 0.
     """
 
-    rates: jax.Array = parameter(POSITIVE, ndim=1)
-    proceed: Any = eqx.field()  # checked here, since it is empty for a single phase
+    rates: Real = parameter(POSITIVE, ndim=1)
+    # Checked here, since it is empty for a single phase. mypy takes `parameter` above for a default.
+    proceed: Any = eqx.field()  # type: ignore[misc]
 
     def _prepare(self) -> None:
         object.__setattr__(self, "proceed", argument("Coxian: proceed", self.proceed, PROBABILITY))

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxruin.core.parameters import NON_NEGATIVE, POSITIVE, Condition, parameter, sums_to_one
+from jaxruin.core.parameters import NON_NEGATIVE, POSITIVE, Condition, Real, parameter, sums_to_one
 from jaxruin.laws.base import Law, expect_one_each
 from jaxruin.laws.exponential import Exponential
 from jaxruin.laws.gamma import MAX_PHASES, Gamma, chain_of_phases
@@ -18,7 +18,7 @@ from jaxruin.solvers.tangents import frozen
 class _OneFamily(Mixed):
     """A mixture whose parts are of one smooth family, so that they are evaluated together."""
 
-    weights: jax.Array = parameter(NON_NEGATIVE, ndim=1)
+    weights: Real = parameter(NON_NEGATIVE, ndim=1)
 
     def _conditions(self) -> Iterator[Condition]:
         yield sums_to_one("weights", self.weights)
@@ -52,7 +52,7 @@ class HyperExponential(_OneFamily):
         rates: The rate of each. They may repeat, or differ by many orders of magnitude.
     """
 
-    rates: jax.Array = parameter(POSITIVE, ndim=1)
+    rates: Real = parameter(POSITIVE, ndim=1)
 
     def _prepare(self) -> None:
         expect_one_each("HyperExponential", "weights", self.weights.size, "rates", self.rates.size)
@@ -80,7 +80,7 @@ class ErlangMixture(_OneFamily):
         rate: The rate of each variable.
     """
 
-    rate: jax.Array = parameter(POSITIVE)
+    rate: Real = parameter(POSITIVE)
 
     def _part(self, index: jax.Array) -> Law:
         return Gamma(shape=index + 1.0, rate=self.rate)

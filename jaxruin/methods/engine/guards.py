@@ -47,7 +47,7 @@ def most_claims(paths: int) -> float:
 
 def steps_within(model: Model, dynamics: Dynamics, horizon: jax.Array, paths: int) -> jax.Array:
     """The steps allowed on the way to a horizon: none if the request is invalid or hopeless."""
-    return jnp.where(model.valid() & (dynamics.waits.rate * horizon.max() <= most_claims(paths)), 2**30, 0)
+    return jnp.where(model._valid() & (dynamics.waits.rate * horizon.max() <= most_claims(paths)), 2**30, 0)
 
 
 def check_workload(model: Model, horizon: Any, paths: int) -> None:

@@ -58,7 +58,7 @@ class Ladder:
         self.batches = batches
         self.heights = table_of(model.claims.equilibrium())
         self.sampler = self.heights.sampler()
-        self.feasible = model.valid() & (model._loading() >= _least_loading(batches.samples))
+        self.feasible = model._valid() & (model._loading() >= _least_loading(batches.samples))
         self.log_rho = jnp.where(
             self.feasible & (model.claims.mean() > 0), -jnp.log1p(model._loading()), -jnp.inf
         )

@@ -1,1 +1,1 @@
-"""First passage below zero for compound Poisson claims and a constant premium: ψ and the Gerber–Shiu function."""
+"""ψ and the Gerber–Shiu function, for compound Poisson claims and a constant premium."""

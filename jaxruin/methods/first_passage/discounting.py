@@ -28,7 +28,7 @@ def discounted_stop_loss(law: Law, x: Any, rate: jax.Array, scale: jax.Array) ->
     excess = jnp.where(measure.points > x, measure.points - x, 0)
     near = (measure.masses * excess * expm1_ratio(-rate * excess)).sum()
     beyond, rest = law.sf(edges[-1]), law.stop_loss(edges[-1])
-    rest = jnp.where(rest * rate < beyond, rest, beyond / jnp.where(rate > 0, rate, 1))
+    rest = jnp.where((rate == 0) | (rest * rate < beyond), rest, beyond / jnp.where(rate > 0, rate, 1))
     return (
         near
         + beyond * length * expm1_ratio(-rate * length)

@@ -7,10 +7,12 @@ With time counted in mean waits between claims, the transform of the solution φ
 where K is the `Exponent`, r its largest root, and w(x) the expected penalty from a claim at surplus x.
 """
 
+import abc
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -38,11 +40,11 @@ class Guides(NamedTuple):
 
 
 class Equation(NamedTuple):
-    """K and its root. `net` is discount/root, which without discounting is the premium less the mean claim."""
+    """K and its root. `net` is discount/root, or with no discount the premium less the mean claim."""
 
     claims: Law
     net: jax.Array
-    root: jax.Array | None  # None for a plain 0
+    root: Any  # None for a plain 0
     diffusion: jax.Array | None
     oscillation: Any
     guides: Guides
@@ -82,10 +84,27 @@ class Source(NamedTuple):
     steps: Sequence[tuple[Any, Tail]] = ()
 
 
-class Forcing(Protocol):
-    """The function w, as a pytree."""
+class Origin(NamedTuple):
+    """What fixes φ near 0: ŵ(r), w(0), the transform of |w| at r, and the absolute error of ŵ(r)."""
 
-    def source(self, line: Line) -> Source: ...
+    total: jax.Array
+    first: jax.Array
+    size: jax.Array
+    error: jax.Array | float = 0.0
+
+
+class Forcing(eqx.Module):
+    """The function w."""
+
+    cancellation: ClassVar[float] = 1.0  # below 1 where φ is a difference, whose terms need more digits
+
+    @abc.abstractmethod
+    def source(self, line: Line) -> Source:
+        """Its transform on one window's contour."""
+
+    @abc.abstractmethod
+    def origin(self, equation: Equation) -> Origin:
+        """Its integrals over the whole half-line."""
 
 
 def tolerance_floor(claims: Law) -> jax.Array:
@@ -131,7 +150,7 @@ def _in_window(
     equation, forcing = problem
     claims, guides = equation.claims, equation.guides
     diffusion, root = (0.0 if part is None else part for part in (equation.diffusion, equation.root))
-    window = Window.up_to(top, size, rtol)
+    window = Window.up_to(top, size, rtol * forcing.cancellation)
     exponent = _capped(claims, equation, window)._replace(diffusion=diffusion)
     if equation.root is not None:  # the margin that makes K(root) = 0
         margin = equation.net - diffusion * root - exponent.jump_ratio(root)
@@ -154,15 +173,15 @@ def _in_window(
 
     # An error in the mean, from quadrature or rounding, acts like one in the loading.
     eps = jnp.finfo(u.dtype).eps
-    slip = 2 * eps * (1 + jnp.where(equation.net > 0, guides.premium / equation.net, 0))
+    noise = 2 * eps * (1 + jnp.where(equation.net > 0, guides.premium / equation.net, 0))
     if equation.root is None:
-        slip += (
-            jnp.abs((exponent.jumps.masses * exponent.jumps.points).sum() + exponent.overshoot - guides.mean)
-            / guides.mean
-        )
+        mean = (exponent.jumps.masses * exponent.jumps.points).sum() + exponent.overshoot
+        slip = 4 * eps + jnp.abs(mean / guides.mean - 1)
+    else:
+        slip = noise
     size_here = jnp.abs(value)
     error += 8 * jnp.exp(-window.digits) * jnp.maximum(guides.size, size_here)
-    error += size_here * (slip * (1 - log_scale) + source.slip)
+    error += size_here * (noise + slip * (1 - log_scale) + source.slip)
     least = guides.size * jnp.where(guides.floor > 0, guides.floor * jnp.exp(-log_scale), guides.bottom)
     return Found(value, error, error <= rtol * jnp.maximum(size_here, least), log_scale)
 

@@ -1,6 +1,6 @@
 """Forcing terms w that the claim law gives in closed form."""
 
-from typing import NamedTuple
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -8,26 +8,16 @@ import jax.numpy as jnp
 from jaxruin.laws.base import Law
 from jaxruin.laws.excess import Excess
 from jaxruin.methods.first_passage.discounting import discounted_stop_loss
-from jaxruin.methods.first_passage.equation import Equation, Line, Source
+from jaxruin.methods.first_passage.equation import Equation, Forcing, Line, Origin, Source
 from jaxruin.solvers.elementary import capped_exp
 
 
-class Origin(NamedTuple):
-    """What fixes φ near 0: ŵ(r), w(0), the transform of |w| at r, and the absolute error of ŵ(r)."""
-
-    total: jax.Array
-    first: jax.Array
-    size: jax.Array
-    error: jax.Array | float = 0.0
-
-
 def _survival_origin(law: Law, equation: Equation) -> Origin:
-    assert equation.root is not None
     total = discounted_stop_loss(law, 0.0, equation.root, equation.guides.scale)
     return Origin(total, law.sf(0.0), total)
 
 
-class AnyRuin(NamedTuple):
+class AnyRuin(Forcing):
     """A penalty of 1, so that w is the claims' survival function."""
 
     def source(self, line: Line) -> Source:
@@ -37,7 +27,7 @@ class AnyRuin(NamedTuple):
         return _survival_origin(equation.claims, equation)
 
 
-class NoClaim(NamedTuple):
+class NoClaim(Forcing):
     """A penalty of 0, which leaves ruin by oscillation."""
 
     def source(self, line: Line) -> Source:
@@ -47,10 +37,12 @@ class NoClaim(NamedTuple):
         return Origin(*jnp.zeros(3))
 
 
-class DeficitAtMost(NamedTuple):
+class DeficitAtMost(Forcing):
     """A penalty of 1 for a deficit up to `limit`, so that w(x) = sf(x) − sf(x + limit)."""
 
     limit: jax.Array
+
+    cancellation: ClassVar[float] = 1e-3
 
     def source(self, line: Line) -> Source:
         deeper = line.tail(Excess(line.equation.claims, deductible=self.limit))
@@ -62,7 +54,7 @@ class DeficitAtMost(NamedTuple):
         return Origin(whole.total - deeper.total, whole.first - deeper.first, whole.size)
 
 
-class Deficit(NamedTuple):
+class Deficit(Forcing):
     """The deficit as the penalty, so that w is the stop-loss: the mean times the equilibrium law's sf."""
 
     def source(self, line: Line) -> Source:
@@ -74,7 +66,7 @@ class Deficit(NamedTuple):
         return Origin(*(claims.mean() * part for part in _survival_origin(claims.equilibrium(), equation)))
 
 
-class RuinTime(NamedTuple):
+class RuinTime(Forcing):
     """The time of ruin, counted in claims, on the event of ruin. It is −∂φ/∂discount at 0.
 
     With a net profit that solves the same equation with w = ψ, and without one with w = 1.
@@ -107,6 +99,5 @@ class RuinTime(NamedTuple):
 
 def _regime(equation: Equation) -> tuple[jax.Array, jax.Array, jax.Array]:
     """Whether there is a net profit, and `net` and `root` made safe to divide by in the other case."""
-    assert equation.root is not None
     profitable = equation.net > 0
     return profitable, jnp.where(profitable, equation.net, 1), jnp.where(profitable, 1, equation.root)

@@ -11,14 +11,19 @@ from jax import lax
 from jaxruin.core.results import TOLERANCE_FLOOR
 from jaxruin.methods.base import Estimate
 from jaxruin.methods.first_passage.discounting import largest_root
-from jaxruin.methods.first_passage.equation import Equation, Guides, grid_sizes, invert, tolerance_floor
-from jaxruin.methods.first_passage.forcings import AnyRuin, Deficit, DeficitAtMost, NoClaim, RuinTime
+from jaxruin.methods.first_passage.equation import (
+    Equation,
+    Forcing,
+    Guides,
+    grid_sizes,
+    invert,
+    tolerance_floor,
+)
+from jaxruin.methods.first_passage.forcings import AnyRuin
 from jaxruin.methods.first_passage.penalty import Penalty
 from jaxruin.models.cramer_lundberg import CramerLundberg
 from jaxruin.models.lundberg import lundberg_root
 from jaxruin.solvers.quadrature import Quadrature, graded_edges
-
-Forcing = AnyRuin | NoClaim | DeficitAtMost | Deficit | RuinTime | Penalty
 
 
 def discounted_equation(model: CramerLundberg, discount: Any, oscillation: Any) -> Equation:
@@ -35,7 +40,6 @@ def discounted_equation(model: CramerLundberg, discount: Any, oscillation: Any) 
 
 def expected_penalty(equation: Equation, forcing: Forcing, u: jax.Array, rtol: float) -> Estimate:
     """φ at finite capitals that are not negative. It is infinite where the penalty's expectation diverges."""
-    assert equation.root is not None
     shape, u = u.shape, u.ravel()
     guides, origin = equation.guides, forcing.origin(equation)
     diffusion = 0.0 if equation.diffusion is None else equation.diffusion
@@ -91,7 +95,6 @@ def expected_penalty(equation: Equation, forcing: Forcing, u: jax.Array, rtol: f
 
 def asymptote(equation: Equation, penalty: Callable[..., Any] | None) -> tuple[jax.Array, jax.Array]:
     """The C and k of φ(u) ~ C exp(−ku), or NaN where K has no negative root."""
-    assert equation.root is not None
     claims, root, premium = equation.claims, equation.root, equation.guides.premium
     diffusion = 0.0 if equation.diffusion is None else equation.diffusion
     k = lundberg_root(claims, premium - claims.mean(), diffusion, equation.net * root)

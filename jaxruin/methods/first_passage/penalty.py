@@ -1,7 +1,7 @@
 """The forcing term of any penalty, by quadrature over each claim and over the surplus that it may strike."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,8 +9,7 @@ import numpy as np
 from jax import lax
 
 from jaxruin.methods.first_passage.discounting import FORGOTTEN, far_factor
-from jaxruin.methods.first_passage.equation import Equation, Line, Source
-from jaxruin.methods.first_passage.forcings import Origin
+from jaxruin.methods.first_passage.equation import Equation, Forcing, Line, Origin, Source
 from jaxruin.solvers.quadrature import Quadrature, gauss_panels, graded_edges
 from jaxruin.solvers.switches import crossings, switches
 
@@ -18,7 +17,7 @@ _BLOCK = 64  # claims at a time, which bounds the memory
 _LAST_PANELS = 4.0 ** np.arange(-3, 1)
 
 
-class Penalty(NamedTuple):
+class Penalty(Forcing):
     """w(x) = E[penalty(x, Y − x); Y > x]. Panels end wherever the penalty changes branch.
 
     Integrals stop at a far amount. Under a power tail the panels before it contribute a geometric series, and
@@ -35,10 +34,9 @@ class Penalty(NamedTuple):
     @classmethod
     def of(cls, function: Callable[..., Any], equation: Equation) -> "Penalty":
         """The forcing, with its integrals over the whole half-line."""
-        assert equation.root is not None
         plain, root, scale = cls(function), equation.root, equation.guides.scale
         edges = graded_edges(1e-5 * scale, 7.3 * scale, 12)
-        last = _far(edges, scale) * _LAST_PANELS
+        last = _far(edges, scale) * jnp.asarray(_LAST_PANELS)
 
         def sums(measure: Quadrature, claims: jax.Array) -> jax.Array:
             terms = measure.masses * jnp.exp(-root * measure.points)
@@ -123,18 +121,18 @@ class Penalty(NamedTuple):
             corners,
             turns(jnp.concatenate([edges, corners])).ravel(),
             beyond[1:],
-            far * _LAST_PANELS,
+            far * jnp.asarray(_LAST_PANELS),
         ]
         claims = equation.claims._quadrature(jnp.sort(jnp.minimum(jnp.concatenate(cuts), far)))
         # A penalty may overflow or be singular at amounts that no claim reaches.
         real = (claims.points > 0) & (jnp.exp(claims.log_scale) > 0) & (claims.weights != 0)
-        return Quadrature(*(jnp.where(real, *pair) for pair in zip(claims, (scale, 0, 0), strict=True)))
+        weights, log_scale = (jnp.where(real, part, 0) for part in claims[1:])
+        return Quadrature(jnp.where(real, claims.points, scale), weights, log_scale)
 
     def _surpluses(
         self, claim: jax.Array, equation: Equation, edges: jax.Array
     ) -> tuple[jax.Array, jax.Array]:
         """Nodes x in (0, claim), and weights times penalty(x, claim − x)."""
-        assert equation.root is not None
         size, reach, scale = lax.stop_gradient(claim), edges[-1], equation.guides.scale
         length = jnp.clip(size / 2 - reach, 1e-3 * reach, FORGOTTEN / lax.stop_gradient(equation.root))
         beyond = reach + graded_edges(0.03 * jnp.minimum(length, reach), length, 14)

@@ -36,7 +36,7 @@ def route(
         return None
     claims, shape, u = model.claims, u.shape, u.ravel()
     mean, stop_loss, floor = claims.mean(), claims.stop_loss(u), tolerance_floor(claims)
-    solvable = model.valid() & ~model._certain_ruin() & (model._margin() > 0)
+    solvable = model._valid() & ~model._certain_ruin() & (model._margin() > 0)
     margin = jnp.where(solvable, model._margin(), 1.0)
     diffusion = None if model.volatility is None else model._diffusion() / model.rate
     premium, zero = margin + mean, jnp.zeros(())
@@ -53,6 +53,8 @@ def route(
     value = jnp.where(wanted, found.value, series)
     error = jnp.where(wanted, found.error, 4 * eps * series + jnp.abs(small) ** 3)
     log_scale = jnp.where(wanted, found.log_scale, 0)
+    if model.loading is None:  # the margin is then a difference, whose rounding shifts R
+        error -= 2 * eps * premium / margin * log_scale * value
     ok = (error <= rtol * value) | (error * jnp.exp(log_scale) <= rtol * floor)
 
     # Far below the floor, noise may be all that is left. The chance that one ladder height alone exceeds u is

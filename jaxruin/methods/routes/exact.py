@@ -17,9 +17,28 @@ from jaxruin.solvers.elementary import float_limits
 from jaxruin.solvers.phases import phase_tail
 
 
+def _with_diffusion(
+    model: CramerLundberg,
+    ladder: jax.Array,
+    generator: jax.Array,
+    rho: jax.Array,
+    survival: jax.Array,
+    u: jax.Array,
+) -> tuple[jax.Array, jax.Array]:
+    """ψ/ρ with one more phase, first and after each claim, for the depth that the surplus creeps."""
+    exits, depth = -generator.sum(-1), model._diffusion() / model._premium_rate()
+    creeping = 1 / (
+        depth + lax.stop_gradient(float_limits().eps / -jnp.diagonal(generator).min()) * (depth == 0)
+    )
+    whole = jnp.vstack([creeping * jnp.append(-1.0, rho * ladder), jnp.column_stack([exits, generator])])
+    start = jnp.append(1.0, jnp.zeros_like(ladder))
+    tail, log_scale = phase_tail(start, whole, u, survival * creeping * start)
+    return jnp.where((depth == 0) & (u == 0), 1.0, tail / rho), log_scale
+
+
 def route(model: Model, u: jax.Array, horizon: jax.Array | None, rtol: float) -> Estimate | None:
     """ψ(u) = ρ · ladder · exp((T + ρ · exits · ladder) u) · 1, for claims with generator T."""
-    classical = isinstance(model, CramerLundberg) and model.volatility is None and not model._has_rule
+    classical = isinstance(model, CramerLundberg) and not model._has_rule
     form = model.claims._phase_type() if classical and horizon is None else None
     if form is None or form[0].size > MAX_PHASES:
         return None
@@ -28,14 +47,19 @@ def route(model: Model, u: jax.Array, horizon: jax.Array | None, rtol: float) ->
     loading = model._loading()
     loading = jnp.where(loading > 0, loading, 1.0)
     rho, survival = 1 / (1 + loading), loading / (1 + loading)
-    if initial.size == 1:
+    if initial.size == 1 and model.volatility is None:
         exponent = generator[0, 0] * survival * u
         log_scale = lax.stop_gradient(exponent)
         tail, returns = jnp.exp(jnp.where(log_scale > -jnp.inf, exponent - log_scale, 0.0)), jnp.ones(())
     else:
         times, exits = jnp.linalg.solve(-generator.T, initial), -generator.sum(-1)
         ladder = times / times.sum()
-        tail, log_scale = phase_tail(ladder, generator + rho * jnp.outer(exits, ladder), u, survival * exits)
+        if model.volatility is None:
+            tail, log_scale = phase_tail(
+                ladder, generator + rho * jnp.outer(exits, ladder), u, survival * exits
+            )
+        else:
+            tail, log_scale = _with_diffusion(model, ladder, generator, rho, survival, u)
         returns = jnp.maximum(-(times * jnp.diagonal(generator)).max(), 1.0)
 
     # Rounding in the rates grows with the visits to a phase, and in the loading where a premium implies it.

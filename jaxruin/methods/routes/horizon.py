@@ -73,7 +73,7 @@ def route(model: Model, u: jax.Array, horizon: jax.Array | None, rtol: float) ->
     padded = (1,) * (len(shape) - horizon.ndim) + horizon.shape
     order = np.argsort([length == 1 for length in padded], kind="stable")
     grid = jnp.broadcast_to(u, shape).transpose(order)
-    rows = _rows(process, grid.reshape(horizon.size, -1), horizon.ravel(), model.valid(), rtol)
+    rows = _rows(process, grid.reshape(horizon.size, -1), horizon.ravel(), model._valid(), rtol)
     value, error = (row.reshape(grid.shape).transpose(np.argsort(order)) for row in rows)
 
     bounded = jnp.where((diffusion > 0) & (u == 0), 1.0, jnp.clip(value, 0, 1))

@@ -86,7 +86,7 @@ def _factorised(
     eps = float(jnp.finfo(u.dtype).eps)
     cap = lax.stop_gradient(jnp.clip(4 * u.max() / unit, eps**-0.64, eps**-2))
     walk = _Walk(claims, waiting, jnp.where(premium > 0, premium, 1), decay, unit, cap)
-    wanted = jnp.broadcast_to(model.valid() & ~model._certain_ruin(), u.shape)
+    wanted = jnp.broadcast_to(model._valid() & ~model._certain_ruin(), u.shape)
     if not claims._smooth:
         wanted &= (decay > 0) | (_one_step(frozen(walk), jnp.zeros(())) > 0)  # or no claim outruns the income
     solvable = wanted

@@ -50,7 +50,7 @@ def phase_solution(
         chances, log_scale = phase_chances(start, moves, premium * waits.points, ways_out)
         return normalised((waits.masses * jnp.exp(log_scale)) @ chances)
 
-    guess = jnp.where(model.valid() & ~model._certain_ruin(), normalised(initial / 4), 0)
+    guess = jnp.where(model._valid() & ~model._certain_ruin(), normalised(initial / 4), 0)
     ladder, slip = _fixed_point(improved, lax.stop_gradient(guess))
     moves, ways_out = chain(ladder)
     value, log_scale = phase_tail(ladder, moves, u, ways_out)

@@ -53,7 +53,7 @@ def problem(model: CramerLundberg, rule: Rule, breaks: jax.Array) -> Problem:
     scale = jnp.where(jnp.isinf(model.claims.mean()), first, model._money_scale())
     # A power of 2, so that rescaling moves no point across a jump.
     unit = jnp.ldexp(0.5, jnp.frexp(lax.stop_gradient(jnp.where(scale > 0, scale, 1.0)))[1])
-    coefficient = Rescaled(rule, unit, nan_unless(model.valid(), model.rate * unit))  # NaN ends the march
+    coefficient = Rescaled(rule, unit, nan_unless(model._valid(), model.rate * unit))  # NaN ends the march
     equation = Equation(_claim_table(model.claims, unit), coefficient)
     return Problem(equation, _stops(breaks, model.claims.kinks()) / unit, unit)
 

@@ -105,7 +105,7 @@ def _sizes(step: Any, method: str) -> list[int]:
 def _total(
     counts: Any, claims: Law, step: Any, points: int, discretization: str, recurse: bool
 ) -> AggregateLoss:
-    valid = counts.valid() & claims.valid() & is_whole(counts)
+    valid = counts._valid() & claims._valid() & is_whole(counts)
     count = counts.mean()
     if step is None:
         step, roundings = automatic_step(counts, claims, points), lax.stop_gradient(count) + 1

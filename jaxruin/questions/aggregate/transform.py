@@ -39,7 +39,7 @@ def overflow_bound(counts: Law, tails: jax.Array) -> jax.Array:
     slopes = _CHERNOFF_SLOPES / points
     ends = np.minimum(width * np.arange(1, _BINS + 1), points) - 1
     log_mgf = jnp.log1p(np.expm1(slopes) * (np.exp(slopes[:, None] * ends) * bins).sum(1))
-    bounds = jnp.log(counts.mgf(log_mgf)) - _padding(points) * _CHERNOFF_SLOPES
+    bounds = jnp.log(counts.mgf(log_mgf)) - _padding(points) * jnp.asarray(_CHERNOFF_SLOPES)
     return jnp.exp(jnp.nanmin(jnp.append(bounds, 0)))
 
 

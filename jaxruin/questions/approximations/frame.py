@@ -79,13 +79,13 @@ def _evaluate(formula: Formula, moments: int, model: Model, u: jax.Array) -> Sol
     certain = model._certain_ruin()
     value = jnp.where(certain, 1.0, jnp.where((u < 0) & ~jnp.isnan(value), 1.0, value))
     return Solution(
-        nan_unless(model.valid() & ~jnp.isnan(u), value), error, jnp.broadcast_to(ok | certain, u.shape)
+        nan_unless(model._valid() & ~jnp.isnan(u), value), error, jnp.broadcast_to(ok | certain, u.shape)
     )
 
 
 def _cause(model: Model, moments: int, coefficient: bool) -> str | None:
     """Which of the usual needs a concrete model fails, if any."""
-    if not model.valid():
+    if not model._valid():
         return "a parameter of the model is out of range."
     if model.claims.mean() == 0:
         return "every claim is 0. Use ruin_probability."

@@ -197,11 +197,9 @@ def test_required_capital_inverts_it_at_a_negative_loading():
 @pytest.mark.filterwarnings("ignore:JAX is computing in float32")
 def test_float32():
     u, horizon = np.array([0.0, 1.0, 10.0, 30.0]), np.array([0.3, 10.0, 1000.0])[:, None]
-    jax.clear_caches()  # JAX would reuse constants that it has converted to float64
     with jax.enable_x64(False):
         found = jxr.solve(exponential(1.1e6, mean=1e6), 1e6 * u, horizon=horizon)
         value, error, ok = (np.asarray(part) for part in found)
-    jax.clear_caches()
     expected = exponential_ruin(u, horizon, 1.1)
     assert value.dtype == np.float32
     assert ok[expected > 0.01].all()

@@ -148,11 +148,9 @@ def test_gradients(build):
 @pytest.mark.filterwarnings("ignore:JAX is computing in float32")
 def test_float32_under_vmap_with_a_bad_cell():
     u = np.array([0.0, 1.0, 30.0])
-    jax.clear_caches()  # JAX would reuse constants that it has converted to float64
     with jax.enable_x64(False):
         found = jax.vmap(lambda shape: jxr.solve(disguised(shape, 1.2), u))(jnp.array([2.0, -1.0]))
         value, error, ok = (np.asarray(part) for part in found)
-    jax.clear_caches()
     assert value.dtype == np.float32
     np.testing.assert_array_equal(ok, [[True] * 3, [False] * 3])
     assert np.all(np.abs(value[0] - exponential_claims(u, 2.0, 1.2)) <= 3 * error[0])

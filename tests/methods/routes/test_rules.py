@@ -124,12 +124,10 @@ def test_a_network_with_kinks_and_a_jump_that_nobody_declared():
 
 def test_single_precision(monkeypatch):
     monkeypatch.setattr("jaxruin.core.compiling._warn_of_single_precision", lambda: None)
-    jax.clear_caches()  # JAX would reuse constants that it has converted to float64
     with jax.enable_x64(False):
         rule = jxr.InterestPremium(base=1.1e9, force=0.05)
         model = jxr.CramerLundberg(jxr.Exponential(rate=1e-9), premium=rule)
         found = jax.tree.map(np.asarray, jxr.solve(model, U * 1e9))
-    jax.clear_caches()
     tails = np.array([quad(lambda x: (1 + x / 22) ** 19 * np.exp(-x) / 1.1, u, 200, epsabs=0)[0] for u in U])
     assert found.value.dtype == np.float32
     assert_honest(found, tails / (1 + tails[0]), rtol=1e-3)

@@ -1,0 +1,89 @@
+"""Every question and its gradient lower for CUDA. `make lower` collects this file; `make test` does not."""
+
+import jax
+import jax.numpy as jnp
+import pytest
+
+import jaxruin as jxr
+
+CLAIMS = jxr.Limited(jxr.Lomax(shape=2.5, scale=1.5), limit=20)
+MODEL = jxr.CramerLundberg(CLAIMS, premium=1.3)
+DIFFUSING = jxr.CramerLundberg(CLAIMS, premium=1.3, volatility=0.5)
+RULE = jxr.CramerLundberg(CLAIMS, premium=jxr.StepPremium(levels=[5], rates=[1.6, 1.3]))
+PHASES = jxr.Coxian(rates=[2, 3], proceed=[0.5])
+DISCRETE = jxr.GerberDickson(jxr.MixedPoisson(jxr.Uniform(low=0, high=1.6)))
+U, KEY = [1.0, 9.0], jax.random.key(0)
+
+
+def ruin(**options):
+    return lambda model: jxr.ruin_probability(model, U, **options)
+
+
+QUESTIONS = {
+    "ruin": (MODEL, ruin()),
+    "gamma": (jxr.CramerLundberg(jxr.Gamma(shape=2.5, rate=2.5), loading=0.2), ruin()),
+    "sample": (jxr.CramerLundberg(jxr.Empirical(list(range(99))), loading=0.2), ruin()),
+    "phases": (jxr.CramerLundberg(PHASES, loading=0.2, volatility=1), ruin()),
+    "rule": (RULE, ruin()),
+    "horizon": (DIFFUSING, ruin(horizon=2)),
+    "renewal": (jxr.SparreAndersen(CLAIMS, waiting=PHASES, loading=0.2), ruin()),
+    "discrete": (DISCRETE, ruin()),
+    "discrete horizon": (DISCRETE, ruin(horizon=5)),
+    "Laplace": (MODEL, ruin(method=jxr.methods.Laplace())),
+    "Panjer": (MODEL, ruin(method=jxr.methods.Panjer())),
+    "PollaczekKhinchine": (MODEL, ruin(method=jxr.methods.PollaczekKhinchine())),
+    "ErlangMixture": (MODEL, ruin(method=jxr.methods.ErlangMixture(n=20))),
+    "NegativeBinomialMixture": (DISCRETE, ruin(method=jxr.methods.NegativeBinomialMixture(n=20))),
+    "log_ruin_probability": (DIFFUSING, lambda model: jxr.log_ruin_probability(model, U)),
+    "ruin_bounds": (MODEL, lambda model: jxr.ruin_bounds(model, U)),
+    "adjustment_coefficient": (MODEL, jxr.adjustment_coefficient),
+    "required_capital": (MODEL, lambda model: jxr.required_capital(model, 0.01)),
+    "required_premium": (MODEL, lambda model: jxr.required_premium(model, 9, 0.01)),
+    "sensitivities": (MODEL, lambda model: jxr.sensitivities(model, U)),
+    "approximations": (
+        MODEL,
+        lambda model: [getattr(jxr.approximations, n)(model, U) for n in jxr.approximations.__all__],
+    ),
+    "aggregate_loss": (CLAIMS, lambda claims: jxr.aggregate_loss(jxr.Poisson(rate=9), claims).tvar(0.99)),
+    "renewal_function": (CLAIMS, lambda law: jxr.renewal_function(law, U)),
+    "gerber_shiu": (DIFFUSING, lambda model: jxr.gerber_shiu(model, U, penalty=jnp.minimum, discount=0.1)),
+    "ruin_by_cause": (DIFFUSING, lambda model: jxr.ruin_by_cause(model, U)),
+    "deficit_cdf": (MODEL, lambda model: jxr.deficit_cdf(model, U, 2)),
+    "expected_deficit": (MODEL, lambda model: jxr.expected_deficit(model, U)),
+    "expected_ruin_time": (MODEL, lambda model: jxr.expected_ruin_time(model, U)),
+    "queue_wait_sf": (PHASES, lambda law: jxr.queue_wait_sf(arrivals=CLAIMS, service=law, t=U)),
+    "discounted_value": (RULE, lambda model: jxr.discounted_value(model, U, discount=0.1)),
+    "rate_function": (RULE, lambda model: jxr.rate_function(model, U)),
+    "local_adjustment_coefficient": (RULE, lambda model: jxr.local_adjustment_coefficient(model, U)),
+    "ruin_exponent": (RULE, lambda model: jxr.ruin_exponent(model, 9, horizon=2)),
+    "most_likely_path": (RULE, lambda model: jxr.most_likely_path(model, 9)),
+    "path_cost": (RULE, lambda model: jxr.path_cost(model, [0, 1], [9, 0])),
+}
+SIMULATIONS = {
+    "simulate": lambda model: jxr.simulate(model, 9, horizon=2, key=KEY, paths=8),
+    "MonteCarlo": ruin(method=jxr.methods.MonteCarlo(KEY, 99)),
+    "ImportanceSampling": ruin(method=jxr.methods.ImportanceSampling(KEY, 99)),
+    "ConditionalMonteCarlo": ruin(method=jxr.methods.ConditionalMonteCarlo(KEY, 99)),
+}
+
+
+def lowers(function, argument):
+    leaves, tree = jax.tree.flatten(argument)
+    flat = jax.jit(lambda leaves: jax.tree.leaves(function(jax.tree.unflatten(tree, leaves))))
+    exported = jax.export.export(flat, platforms=["cuda"])(leaves)
+    return exported.platforms == ("cuda",) and "callback" not in exported.mlir_module()
+
+
+@pytest.mark.parametrize("name", QUESTIONS)
+def test_a_question_and_its_gradient(name):
+    argument, question = QUESTIONS[name]
+
+    def total(argument):
+        return sum(part.sum() for part in jax.tree.leaves(question(argument)))
+
+    assert lowers(total, argument) and lowers(jax.grad(total), argument)
+
+
+@pytest.mark.parametrize("name", SIMULATIONS)
+def test_a_simulation(name):
+    assert lowers(SIMULATIONS[name], MODEL)

@@ -1,0 +1,112 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import jaxruin as jxr
+
+U = np.array([0, 1e-7, 0.5, 5, 200])
+
+
+def exponential(premium=1.25, **options):
+    return jxr.CramerLundberg(jxr.Exponential(rate=1), premium=premium, **options)
+
+
+def lomax(shape=3.0):
+    return jxr.CramerLundberg(jxr.Lomax(shape=shape, scale=2), premium=1.3, volatility=0.7)
+
+
+def discounted(premium, discount, u):
+    """E exp(−discount · τ) for claims of mean 1, which are also the deficit's law."""
+    b = (premium - 1 - discount) / premium
+    k = (b + np.sqrt(b * b + 4 * discount / premium)) / 2
+    return (1 - k) * np.exp(-k * u)
+
+
+@pytest.mark.parametrize(
+    ("premium", "discount"), [(1.25, 0), (1.25, 1e-9), (1.25, 3), (1, 0), (0.7, 0), (0.7, 0.1)]
+)
+def test_discounted_ruin_at_any_loading(premium, discount):
+    found = jxr.gerber_shiu(exponential(premium), U, discount=discount)
+    assert_allclose(found, discounted(premium, discount, U), rtol=1e-6)
+
+
+def test_an_indicator_and_its_threshold():
+    def below(y):
+        return jxr.gerber_shiu(exponential(), 5.0, penalty=lambda before, deficit: deficit <= y, discount=0.1)
+
+    expected = discounted(1.25, 0.1, 5) * np.array([1 - np.exp(-2), np.exp(-2)])
+    assert_allclose(jax.jit(jax.value_and_grad(below))(2.0), expected, rtol=1e-6)
+
+
+def test_a_penalty_with_atoms_and_a_slanted_break():
+    model = jxr.CramerLundberg(jxr.Empirical([1.0, 3.0]), premium=2.5)
+    small, large = (
+        jxr.gerber_shiu(model, [0, 1, 3, 7.5], penalty=lambda x, d, sign=sign: sign * (x + d - 2) > 0)
+        for sign in (np.array(-1.0), np.array(1.0))
+    )
+    assert_allclose([small[0], large[0]], [0.2, 0.6], rtol=1e-9)
+    assert_allclose(small + large, jxr.ruin_probability(model, [0, 1, 3, 7.5]), rtol=1e-6)
+
+
+def test_power_tails_are_summed_to_infinity_or_diverge():
+    def deficit(model):
+        return jxr.gerber_shiu(model, [0.0, 5.0], penalty=lambda before, deficit: deficit)
+
+    def model(shape):
+        return jxr.CramerLundberg(jxr.Lomax(shape=shape, scale=1), premium=2)
+
+    assert_allclose(deficit(model(2.1))[0], 1 / (1.1 * 0.1) / 2, rtol=1e-6)  # E Y²/2 over the premium
+    assert_array_equal(deficit(model(1.9)), np.inf)
+    assert_array_equal(jxr.expected_deficit(model(1.9), [0.0, 5.0]), np.inf)
+    given_ruin = deficit(model(2.1)) / jxr.ruin_probability(model(2.1), [0.0, 5.0])
+    assert_allclose(jxr.expected_deficit(model(2.1), [0.0, 5.0]), given_ruin, rtol=2e-6)
+
+
+def test_causes_under_a_heavy_tail():
+    found = jxr.ruin_by_cause(lomax(), [-1, 0, 0.5, 5, 50])
+    expected = [  # Laplace inversion in 70-digit arithmetic
+        [0, 1, 0.1550637840503057, 0.038403802745205794, 0.0005366204051380773],
+        [1, 0, 0.6026266534405397, 0.36480186946828025, 0.011833468582995315],
+    ]
+    assert_allclose(found, expected, rtol=1e-6)
+
+
+def test_the_law_of_the_deficit():
+    y = np.array([-1, 0, 2, np.inf])
+    expected = 0.8 * np.exp(-0.2 * U[:4, None]) * -np.expm1(-np.maximum(y, 0))
+    assert_allclose(jxr.deficit_cdf(exponential(), U[:4, None], y), expected, rtol=1e-6, atol=1e-13)
+
+
+def test_the_mean_time_to_ruin():
+    u = np.append(U, 1e4)
+    assert_allclose(jxr.expected_ruin_time(exponential(5, rate=4), u), (1 + u / 1.25) / 0.25 / 4, rtol=1e-6)
+    assert_allclose(jxr.expected_ruin_time(exponential(0.8), u), (1 + u) / 0.2, rtol=1e-6)
+    assert_array_equal(jxr.expected_ruin_time(exponential(1), u), np.inf)
+
+
+def test_simulation_agrees_on_cause_and_depth():
+    model = jxr.CramerLundberg(jxr.Uniform(low=0, high=2), premium=1.6, volatility=1)
+    paths = jxr.simulate(model, 1.0, horizon=300, key=jax.random.key(0), paths=20_000, points=2)
+    simulated = jnp.where(
+        paths.ruined, jnp.exp(-0.1 * paths.ruin_time) * jnp.where(paths.deficit == 0, 3, 1), 0
+    )
+    found = jxr.gerber_shiu(model, 1.0, discount=0.1, oscillation=3)
+    assert abs(found - simulated.mean()) < 4 * simulated.std() / 20_000**0.5
+
+
+def test_the_asymptote_is_exact_for_exponential_claims():
+    found = jxr.approximations.gerber_shiu(
+        exponential(), U, penalty=lambda before, deficit: deficit**2, discount=0.1
+    )
+    assert_allclose(found, 2 * discounted(1.25, 0.1, U), rtol=1e-9)
+    with pytest.raises(ValueError, match="light-tailed"):
+        jxr.approximations.gerber_shiu(lomax(), 1)
+
+
+def test_bad_input():
+    with pytest.raises(ValueError, match="discount = -1"):
+        jxr.gerber_shiu(exponential(), 1, discount=-1)
+    with pytest.raises(TypeError, match="penalty must map 2 scalars"):
+        jxr.gerber_shiu(exponential(), 1, penalty=lambda deficit: deficit)

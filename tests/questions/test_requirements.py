@@ -1,0 +1,65 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import jaxruin as jxr
+
+
+def exponential(premium=1.25, unit=1.0):
+    return jxr.CramerLundberg(jxr.Exponential(rate=1 / unit), premium=premium * unit)
+
+
+def capital(premium, target):
+    return jnp.log(1 / (premium * target)) / (1 - 1 / premium)
+
+
+@pytest.mark.parametrize("unit", [1e-7, 1.0, 1e9])
+@pytest.mark.parametrize("premium", [1.00001, 1.25, 50.0])
+def test_capital_and_premium_invert_the_closed_form(unit, premium):
+    targets = np.array([1e-200, 1e-3, 0.01, 1.0])
+    found = jxr.required_capital(exponential(premium, unit), targets)
+    assert_allclose(found / unit, np.maximum(capital(premium, targets), 0), rtol=1e-8)
+    assert_allclose(
+        jxr.required_premium(exponential(2, unit), found[:3], targets[:3]) / unit - 1, premium - 1, rtol=1e-6
+    )
+
+
+def test_no_capital_is_needed_above_psi_at_zero():
+    assert_array_equal(jxr.required_capital(exponential(), [0.8001, 0.9, 0.99, 1.0]), 0)
+
+
+def test_capital_inverts_psi_for_random_heavy_tails():
+    rng = np.random.default_rng(0)
+    for shape, loading, target in 10 ** rng.uniform([0.1, -2, -5], [0.7, 0.5, -1], (10, 3)):
+        model = jxr.CramerLundberg(jxr.Lomax(shape=shape, scale=1e5), loading=loading)
+        assert_allclose(jxr.ruin_probability(model, jxr.required_capital(model, target)), target, rtol=1e-6)
+
+
+def test_derivatives_are_implicit():
+    def found(p):
+        return jxr.required_capital(exponential(p[0]), p[1])
+
+    at = jnp.array([1.25, 0.01])
+    assert_allclose(jax.jit(jax.hessian(found))(at), jax.hessian(lambda p: capital(*p))(at), rtol=1e-7)
+    slope = jax.grad(lambda u: jxr.required_premium(exponential(), u, 0.01))(capital(1.25, 0.01))
+    assert_allclose(slope, 1 / jax.grad(capital)(1.25, 0.01), rtol=1e-7)
+
+
+def test_discrete_time_gets_the_least_whole_capital():
+    model = jxr.GerberDickson(jxr.Geometric(prob=0.6))  # ψ(u) = (2/3)^(u + 1)
+    assert_array_equal(jxr.required_capital(model, [0.9, 0.5, 4 / 9, 0.01]), [0, 1, 1, 11])
+    with pytest.raises(TypeError, match="required_capital"):
+        jxr.required_premium(model, 3, 0.1)
+
+
+def test_what_does_not_exist_raises_or_is_nan():
+    with pytest.raises(ValueError, match="raise the premium"):
+        jxr.required_capital(exponential(0.9), 0.01)
+    with pytest.raises(ValueError, match="target = 0"):
+        jxr.required_capital(exponential(), 0)
+    found = jax.vmap(lambda c, p: jxr.required_capital(exponential(c), p))(
+        jnp.array([0.9, 2, 2]), jnp.array([0.1, 2, 0.1])
+    )
+    assert_allclose(found, [np.nan, np.nan, capital(2, 0.1)])
