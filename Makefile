@@ -1,0 +1,35 @@
+# Each target makes the environment that it needs in .venv, from Python 3.11 or later alone.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint lower docs bench
+
+demo: $(VENV)/.has-demo
+	$(BIN)/jaxruin analyze examples/synthetic_claims.csv --loading 0.2 --capital 100000 --capital 300000 --target 0.005
+
+test: $(VENV)/.has-test
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lower: $(VENV)/.has-test
+	$(BIN)/pytest -q -n 2 tests/lowering.py
+
+docs: $(VENV)/.has-dev
+	$(BIN)/mkdocs build --strict
+	$(BIN)/pytest -q -n 2 tests/manual.py
+
+bench: $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks $(TOPICS)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jaxruin needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".$(if $(filter-out demo,$*),[$*])"
+	@touch $@

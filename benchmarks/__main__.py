@@ -1,0 +1,45 @@
+"""Run the benchmarks: all of them, or the topics named."""
+
+import argparse
+import importlib
+import os
+import platform
+import sys
+
+import jax
+
+from benchmarks.harness import Report
+
+TOPICS = (
+    "headline",
+    "tradeoff",
+    "exact",
+    "aggregate_losses",
+    "rules",
+    "simulation",
+    "horizon",
+    "files",
+    "scale",
+    "audit",
+)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("topics", nargs="*", metavar="TOPIC", help=", ".join(TOPICS))
+    topics = parser.parse_args().topics or TOPICS
+    if unknown := set(topics) - set(TOPICS):
+        parser.error(f"no topic {', '.join(sorted(unknown))}: choose from {', '.join(TOPICS)}")
+    jax.config.update("jax_enable_x64", True)
+    print(
+        f"JAX {jax.__version__}, Python {platform.python_version()}, {os.cpu_count()} cores, {jax.devices()}"
+    )
+    report = Report()
+    for topic in topics:
+        importlib.import_module(f"benchmarks.{topic}").run(report)
+    print(f"\nMissed: {'; '.join(report.missed)}" if report.missed else "\nEvery target was met.")
+    return int(bool(report.missed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
