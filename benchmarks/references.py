@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize
 
 LONG = np.longdouble
-_DAMPING, _TERMS, _AVERAGED = 30, 50, 30
+_DAMPING, _TERMS, _AVERAGED = 26, 50, 30
 _RAY, _STEP = LONG(0.7), LONG(0.075)
 
 

@@ -57,6 +57,9 @@ class Exponent(NamedTuple):
         )
         # In units of the period, so that no power of a very large or small amount is formed.
         y, reach, overshoot = jumps.points / period, ledge.points / period, ledge.weights / period
+        log_overshoot = jnp.log(ledge.weights) - jnp.log(
+            period
+        )  # the quotient may underflow and still matter
         margin, diffusion = margin / period, diffusion / period / period
         gain, loss = jnp.maximum(margin, 0), jnp.maximum(-margin, 0)
 
@@ -66,9 +69,9 @@ class Exponent(NamedTuple):
         bound = (margin + jnp.hypot(margin, 2 * jnp.sqrt(curvature * killing))) / (2 * curvature)
         room = _rough_log(gain * bound + killing + masses * (1 + bound * y)) - _rough_log(jumps.weights) + 0.1
         alone = jnp.where((jumps.weights > 0) & (y > 0), (room - jumps.log_scale) / y, jnp.inf).min()
-        at_reach = (jnp.log(overshoot + gain + killing) - jnp.log(overshoot)) / reach
+        at_reach = (jnp.log(overshoot + gain + killing) - log_overshoot) / reach
         start = jnp.minimum(
-            jnp.minimum(bound, alone), jnp.where(overshoot > 0, jnp.maximum(at_reach, 1), jnp.inf)
+            jnp.minimum(bound, alone), jnp.where(ledge.weights > 0, jnp.maximum(at_reach, 1), jnp.inf)
         )
 
         def newton(state: jax.Array) -> jax.Array:
@@ -76,7 +79,7 @@ class Exponent(NamedTuple):
             rate = state[0]
             x = rate * y
             _, remainder = exponential_remainder(jumps, x)
-            grown = jnp.exp(jnp.log(overshoot) + rate * reach)
+            grown = jnp.exp(log_overshoot + rate * reach)
             linear = rate * (loss + grown - overshoot)
             left, right = remainder.sum() + diffusion * rate**2 + linear, gain * rate + killing
             bend = (x * (remainder + masses * x)).sum() + rate**2 * (2 * diffusion + reach * grown)

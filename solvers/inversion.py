@@ -17,7 +17,7 @@ from jax import lax
 from jaxruin.solvers.elementary import horner
 from jaxruin.solvers.quadrature import ORDER, Quadrature, graded_edges
 from jaxruin.solvers.spreading import OFFSETS, interpolate, slopes_at_zero, spread
-from jaxruin.solvers.tables import table
+from jaxruin.solvers.tables import constant, table
 
 _REACH = 1.3371  # of the top; no round number, so that no atom of a law sits exactly there
 _GRADED_PANELS = 12
@@ -116,7 +116,7 @@ class Window(NamedTuple):
         positions = y / self.step
         grid = spread(positions, damped, self.cells)
         ramps = lax.cumsum(lax.cumsum(grid, reverse=True), reverse=True)[2 - OFFSETS[0] :]
-        behind = grid[: -OFFSETS[0]] @ jnp.asarray(_RAMPS_BEHIND)
+        behind = grid[: -OFFSETS[0]] @ constant(_RAMPS_BEHIND)
         wrapped = jnp.concatenate([ramps, jnp.zeros(self.size - ramps.size - behind.size), behind])
 
         # Spreading errs at first order in a position near 0, where the integrand is of second order.

@@ -7,6 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxruin.solvers.tables import constant
+
 WIDTH = 8
 OFFSETS = np.arange(WIDTH) - (WIDTH // 2 - 1)
 """The grid points that serve a position in the cell [0, 1)."""
@@ -23,7 +25,7 @@ def _stencil(positions: jax.Array) -> tuple[jax.Array, jax.Array]:
     # The factors (t − k)(t − 1 + k) pair up. The two that can vanish are never divided by.
     outer = math.prod(inner - k * (k - 1.0) for k in range(2, WIDTH // 2 + 1))
     near = jnp.where(_OUTER, inner / (t - np.where(_OUTER, OFFSETS, 2.0)), t - (1.0 - OFFSETS))
-    return cells.astype(jnp.int32)[:, None], outer * near * jnp.asarray(_SCALES)
+    return cells.astype(jnp.int32)[:, None], outer * near * constant(_SCALES)
 
 
 def slopes_at_zero() -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxruin.solvers.loops import repeat
 from jaxruin.solvers.quadrature import ORDER, gauss_legendre
+from jaxruin.solvers.tables import constant
 
 PANEL = 2 * ORDER
 """A panel of so many integers or fewer is summed term by term."""
@@ -31,9 +32,7 @@ def integer_panels(cuts: jax.Array) -> tuple[jax.Array, jax.Array]:
     low = jnp.append(0, cuts[:-1] + 1)[:, None]
     nodes, weights = gauss_legendre()
     ends = jnp.broadcast_to(np.tile(_GREGORY, 2), (cuts.size, ORDER))
-    long_points = jnp.hstack(
-        [low + jnp.asarray(_ENDS), high - jnp.asarray(_ENDS), low + (high - low) * nodes]
-    )
+    long_points = jnp.hstack([low + constant(_ENDS), high - constant(_ENDS), low + (high - low) * nodes])
     long_weights = jnp.hstack([ends, (high - low) * weights])
     each, short = low + np.arange(PANEL), high - low < PANEL
     points = jnp.where(short, jnp.minimum(each, high), long_points)

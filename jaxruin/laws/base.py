@@ -15,6 +15,7 @@ from jaxruin.laws import integrals
 from jaxruin.solvers.elementary import float_limits, safe_log
 from jaxruin.solvers.inverse import least_reaching
 from jaxruin.solvers.quadrature import Quadrature
+from jaxruin.solvers.tables import constant
 from jaxruin.solvers.tangents import frozen
 
 LANDMARK_LOGITS = np.array([-32.0, -20.0, -11.0, -5.0, -1.5, 1.5, 4.0, 9.0, 17.0, 28.0, 42.0])
@@ -177,7 +178,7 @@ class Law(Parametrised):
 
     def _landmarks(self) -> jax.Array:
         """Panel edges that resolve the density: the kinks, and quantiles near `LANDMARK_LOGITS`."""
-        return jnp.concatenate([self.kinks(), frozen(self._at_hazard(jnp.asarray(LANDMARK_HAZARDS)))])
+        return jnp.concatenate([self.kinks(), frozen(self._at_hazard(constant(LANDMARK_HAZARDS)))])
 
     def _tail_landmarks(self) -> jax.Array:
         """More panel edges, which resolve sf from the last landmark until it underflows."""

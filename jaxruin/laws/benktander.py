@@ -11,6 +11,7 @@ from jaxruin.laws.base import LANDMARK_HAZARDS, Law
 from jaxruin.laws.loggamma import log_above_one
 from jaxruin.solvers.elementary import safe_log, shortfall
 from jaxruin.solvers.quadrature import Quadrature
+from jaxruin.solvers.tables import constant
 from jaxruin.solvers.tangents import frozen
 
 
@@ -34,7 +35,7 @@ class _Benktander(Law):
         return jnp.maximum(super()._at_hazard(hazard), 1.0)
 
     def _landmarks(self) -> jax.Array:
-        return jnp.append(jnp.exp(frozen(self)._at_decay(jnp.asarray(LANDMARK_HAZARDS[3:]))), 1.0)
+        return jnp.append(jnp.exp(frozen(self)._at_decay(constant(LANDMARK_HAZARDS[3:]))), 1.0)
 
     def _quadrature(self, edges: jax.Array) -> Quadrature:
         return integrals.density_rule(self, edges, low=1.0)

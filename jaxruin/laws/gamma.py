@@ -15,6 +15,7 @@ from jaxruin.laws.base import Law
 from jaxruin.laws.equilibrium import share_of
 from jaxruin.solvers.elementary import expm1_remainder, log1p_remainder
 from jaxruin.solvers.gamma import log_gamma_kernel, log_gamma_tails, sample_gamma
+from jaxruin.solvers.tables import constant
 
 MAX_PHASES = 128
 """The most phases that a law offers as a matrix, since work on one grows as their cube."""
@@ -53,7 +54,7 @@ class Gamma(Law):
     def _landmarks(self) -> jax.Array:
         """The root of a gamma variable of rate 1 is nearly normal, with deviation 1/2."""
         return lax.stop_gradient(
-            jnp.maximum(jnp.sqrt(self.shape) + jnp.asarray(_SCORES) / 2, 0.0) ** 2 / self.rate
+            jnp.maximum(jnp.sqrt(self.shape) + constant(_SCORES) / 2, 0.0) ** 2 / self.rate
         )
 
     def _mean(self) -> jax.Array:

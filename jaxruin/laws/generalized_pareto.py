@@ -10,6 +10,7 @@ from jaxruin.laws.base import LANDMARK_HAZARDS, Law
 from jaxruin.laws.pareto import margin_over
 from jaxruin.solvers.elementary import expm1_ratio, log1p_ratio
 from jaxruin.solvers.quadrature import Quadrature
+from jaxruin.solvers.tables import constant
 from jaxruin.solvers.tangents import frozen
 
 _TOWARDS_THE_END = 1 - 4.0 ** -np.arange(1, 16)
@@ -57,12 +58,12 @@ class GeneralizedPareto(Law):
 
     def _landmarks(self) -> jax.Array:
         """Panels that shrink towards the end and move with it, since the density is a power there."""
-        quantiles = frozen(self._at_hazard(jnp.asarray(LANDMARK_HAZARDS)))
+        quantiles = frozen(self._at_hazard(constant(LANDMARK_HAZARDS)))
         end = self._finite_end()
         moving = jnp.where(self.shape < -0.05, end / frozen(end), 1.0)
         bounded = jnp.where(quantiles < jnp.inf, quantiles, 0.0)
         return jnp.concatenate(
-            [jnp.append(bounded, frozen(end) * jnp.asarray(_TOWARDS_THE_END)) * moving, self.kinks()]
+            [jnp.append(bounded, frozen(end) * constant(_TOWARDS_THE_END)) * moving, self.kinks()]
         )
 
     def _quadrature(self, edges: jax.Array) -> Quadrature:

@@ -10,6 +10,7 @@ from jaxruin.laws.base import Law
 from jaxruin.laws.equilibrium import share_of
 from jaxruin.solvers.elementary import expm1_remainder, float_limits
 from jaxruin.solvers.normal import LOG_ROOT_TWO_PI, log_mills_ratio, log_normal_sf, normal_sf
+from jaxruin.solvers.tables import constant
 
 _SCORES = np.array([-8.5, -6.0, -4.0, -2.0, -1.0, 0.0, 2.0, 4.0, 6.0, 8.5, 12.0, 16.0])
 
@@ -52,7 +53,7 @@ class InverseGaussian(Law):
         return jnp.where(x > 0, inside, -jnp.inf)
 
     def _landmarks(self) -> jax.Array:
-        return lax.stop_gradient(self._at_score(jnp.asarray(_SCORES)))
+        return lax.stop_gradient(self._at_score(constant(_SCORES)))
 
     def _mean(self) -> jax.Array:
         return jnp.asarray(self.mu)

@@ -17,6 +17,7 @@ from jaxruin.models.cumulant import Cumulant
 from jaxruin.models.rules import kinks
 from jaxruin.solvers.quadrature import gauss_panels
 from jaxruin.solvers.roots import positive_root
+from jaxruin.solvers.tables import constant
 
 _PANELS, _ORDER, _SPLITS = 128, 5, 64
 
@@ -77,12 +78,12 @@ def _mesh(cumulant: Cumulant, u: jax.Array) -> tuple[jax.Array, jax.Array, jax.A
         low, high = edges[:-1, None], edges[1:, None]
         nudge = 4 * jnp.finfo(float).eps
         probes = jnp.clip(
-            low + (high - low) * jnp.asarray(_LOBATTO_NODES), low * (1 + nudge), high * (1 - nudge)
+            low + (high - low) * constant(_LOBATTO_NODES), low * (1 + nudge), high * (1 - nudge)
         )
         nodes, weights = gauss_panels(edges, _ORDER)
         values = like_tilt(jnp.concatenate([nodes, probes], axis=1))
         gauss = (weights * values[:, :_ORDER]).sum(axis=1)
-        errors = jnp.abs(gauss - jnp.diff(edges) * (values[:, _ORDER:] @ jnp.asarray(_LOBATTO_WEIGHTS)))
+        errors = jnp.abs(gauss - jnp.diff(edges) * (values[:, _ORDER:] @ constant(_LOBATTO_WEIGHTS)))
         worst = jnp.argmax(errors)
         error = errors.sum() / (jnp.abs(gauss).sum() + jnp.finfo(float).tiny)
         return state[0].at[index].set((edges[worst] + edges[worst + 1]) / 2), error

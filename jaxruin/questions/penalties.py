@@ -45,7 +45,7 @@ def _classical(model: Model, question: str) -> CramerLundberg:
     if not isinstance(model, CramerLundberg) or model._has_rule:
         raise TypeError(
             f"{question} has a deterministic solver only for CramerLundberg with a constant premium. "
-            "Estimate it from the ruin times and deficits of simulate(model, u, horizon=..., key=..., paths=...)."
+            "Estimate it from the paths of simulate(model, u, horizon=..., key=..., paths=...)."
         )
     return model
 

@@ -14,6 +14,7 @@ from jaxruin.laws.base import Law
 from jaxruin.solvers.elementary import expm1_remainder, float_limits
 from jaxruin.solvers.quadrature import Quadrature
 from jaxruin.solvers.summation import MOST_TERMS, PANEL, integer_panels, power_series
+from jaxruin.solvers.tables import constant
 from jaxruin.solvers.tangents import frozen
 
 _SCORES = np.array([-13.0, -8.0, -4.0, 0.0, 4.0, 8.0, 13.0, 20.0, 30.0, 45.0])
@@ -107,10 +108,10 @@ class CountLaw(Law):
 
     def _landmarks(self) -> jax.Array:
         law = frozen(self)
-        return jnp.maximum(law._mean() + jnp.sqrt(law._variance() + 1) * jnp.asarray(_SCORES), 0)
+        return jnp.maximum(law._mean() + jnp.sqrt(law._variance() + 1) * constant(_SCORES), 0)
 
     def _quadrature(self, edges: jax.Array) -> Quadrature:
-        cuts = lax.stop_gradient(jnp.concatenate([edges, self._landmarks(), jnp.asarray(_EXACT)]))
+        cuts = lax.stop_gradient(jnp.concatenate([edges, self._landmarks(), constant(_EXACT)]))
         top = jnp.minimum(lax.stop_gradient(edges[-1]), self._largest())
         points, weights = integer_panels(jnp.sort(jnp.floor(jnp.minimum(cuts, top))))
         return Quadrature(points, weights, self._log_pmf(points))

@@ -14,6 +14,7 @@ from jaxruin.solvers.counting import log_poisson
 from jaxruin.solvers.elementary import at_most, float_limits, log_weighted_sum, safe_log
 from jaxruin.solvers.loops import in_chunks
 from jaxruin.solvers.quadrature import gauss_panels
+from jaxruin.solvers.tables import constant
 from jaxruin.solvers.tangents import frozen
 
 # In the root of its mean, a Poisson mass is a bell of standard deviation 1/2.
@@ -56,15 +57,15 @@ class MixedPoisson(CountLaw):
 
         Where k is so large that rounding blurs its bell, the integral has reached `limit(k)`.
         """
-        probes, far = jnp.asarray(_PROBES), float_limits().eps ** (-2 / 3)
+        probes, far = constant(_PROBES), float_limits().eps ** (-2 / 3)
         probed = frozen(self.mixing)._log_sf(probes) - probes
 
         def one(k: jax.Array) -> jax.Array:
             # A light tail pulls the peak of the product below that of the Poisson mass.
             peak = probes[jnp.argmax(probed + (k + 1) * np.log(_PROBES))]
-            bell = jnp.maximum(1 + jnp.asarray(_ROOT_OFFSETS) / jnp.sqrt(k + 1), 0) ** 2
+            bell = jnp.maximum(1 + constant(_ROOT_OFFSETS) / jnp.sqrt(k + 1), 0) ** 2
             return integral(
-                k, jnp.concatenate([(k + 1) * bell[-1] * jnp.asarray(_GRADES), peak * bell, (k + 1) * bell])
+                k, jnp.concatenate([(k + 1) * bell[-1] * constant(_GRADES), peak * bell, (k + 1) * bell])
             )
 
         near = in_chunks(
@@ -132,7 +133,7 @@ class MixedPoisson(CountLaw):
         return self.mixing._mgf_remainder(s)
 
     def _landmarks(self) -> jax.Array:
-        roots = jnp.sqrt(frozen(self.mixing)._at_hazard(jnp.asarray(LANDMARK_HAZARDS)))[:, None] + np.array(
+        roots = jnp.sqrt(frozen(self.mixing)._at_hazard(constant(LANDMARK_HAZARDS)))[:, None] + np.array(
             [-4.0, -1.5, 1.5, 4.0]
         )
         return jnp.maximum(roots.ravel(), 0) ** 2

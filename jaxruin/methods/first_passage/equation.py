@@ -153,7 +153,7 @@ def _in_window(
     window = Window.up_to(top, size, rtol * forcing.cancellation)
     exponent = _capped(claims, equation, window)._replace(diffusion=diffusion)
     if equation.root is not None:  # the margin that makes K(root) = 0
-        margin = equation.net - diffusion * root - exponent.jump_ratio(root)
+        margin = equation.net - diffusion * root - exponent.jump_ratio(equation.root)
         exponent = exponent._replace(margin=margin, killing=equation.net * root)
     decay = exponent.decay()
     sigma = window.abscissa(decay, [0.0, lax.stop_gradient(equation.root)])

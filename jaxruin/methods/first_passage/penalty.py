@@ -12,6 +12,7 @@ from jaxruin.methods.first_passage.discounting import FORGOTTEN, far_factor
 from jaxruin.methods.first_passage.equation import Equation, Forcing, Line, Origin, Source
 from jaxruin.solvers.quadrature import Quadrature, gauss_panels, graded_edges
 from jaxruin.solvers.switches import crossings, switches
+from jaxruin.solvers.tables import constant
 
 _BLOCK = 64  # claims at a time, which bounds the memory
 _LAST_PANELS = 4.0 ** np.arange(-3, 1)
@@ -36,7 +37,7 @@ class Penalty(Forcing):
         """The forcing, with its integrals over the whole half-line."""
         plain, root, scale = cls(function), equation.root, equation.guides.scale
         edges = graded_edges(1e-5 * scale, 7.3 * scale, 12)
-        last = _far(edges, scale) * jnp.asarray(_LAST_PANELS)
+        last = _far(edges, scale) * constant(_LAST_PANELS)
 
         def sums(measure: Quadrature, claims: jax.Array) -> jax.Array:
             terms = measure.masses * jnp.exp(-root * measure.points)
@@ -121,7 +122,7 @@ class Penalty(Forcing):
             corners,
             turns(jnp.concatenate([edges, corners])).ravel(),
             beyond[1:],
-            far * jnp.asarray(_LAST_PANELS),
+            far * constant(_LAST_PANELS),
         ]
         claims = equation.claims._quadrature(jnp.sort(jnp.minimum(jnp.concatenate(cuts), far)))
         # A penalty may overflow or be singular at amounts that no claim reaches.

@@ -15,7 +15,7 @@ from jaxruin.models.cramer_lundberg import CramerLundberg
 def _near_zero(
     u: jax.Array, stop_loss: jax.Array, mean: jax.Array, margin: jax.Array, diffusion: Any
 ) -> tuple[jax.Array, jax.Array]:
-    """ψ to second order at 0, and the small quantity whose cube bounds the error."""
+    """ψ to second order at 0, and the small quantity in which that is a series."""
     premium = margin + mean
     z = (mean - stop_loss) / premium
     value = (mean - margin * z * (1 + z / 2)) / premium
@@ -48,10 +48,12 @@ def route(
     # Far below the scale of the claims, differences of ψ would drown in rounding, and a series takes over.
     eps = jnp.finfo(u.dtype).eps
     series, small = _near_zero(u, stop_loss, mean, margin, diffusion)
-    wanted = solvable & (small > eps**0.3)
+    # The term of second order takes the density of ladder heights to be level, and is at worst half the truth.
+    series_error = 4 * eps * series + jnp.abs(small) ** 3 + small**2 / 2 * margin / premium
+    wanted = solvable & ((small > eps**0.3) | (small > 8 * eps) & (series_error > rtol * series / 4))
     found = invert(equation, AnyRuin(), u, wanted, rtol, grid_sizes(claims))
     value = jnp.where(wanted, found.value, series)
-    error = jnp.where(wanted, found.error, 4 * eps * series + jnp.abs(small) ** 3)
+    error = jnp.where(wanted, found.error, series_error)
     log_scale = jnp.where(wanted, found.log_scale, 0)
     if model.loading is None:  # the margin is then a difference, whose rounding shifts R
         error -= 2 * eps * premium / margin * log_scale * value

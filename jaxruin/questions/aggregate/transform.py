@@ -7,6 +7,7 @@ import numpy as np
 from jaxruin.laws.base import Law
 from jaxruin.laws.counts.base import CountLaw, series_pgf
 from jaxruin.solvers.fourier import on_circle
+from jaxruin.solvers.tables import constant
 from jaxruin.solvers.tangents import frozen
 
 _CHERNOFF_SLOPES = np.array([2.0, 5.0, 11.0, 22.0, 44.0])  # per length of the lattice
@@ -39,7 +40,7 @@ def overflow_bound(counts: Law, tails: jax.Array) -> jax.Array:
     slopes = _CHERNOFF_SLOPES / points
     ends = np.minimum(width * np.arange(1, _BINS + 1), points) - 1
     log_mgf = jnp.log1p(np.expm1(slopes) * (np.exp(slopes[:, None] * ends) * bins).sum(1))
-    bounds = jnp.log(counts.mgf(log_mgf)) - _padding(points) * jnp.asarray(_CHERNOFF_SLOPES)
+    bounds = jnp.log(counts.mgf(log_mgf)) - _padding(points) * constant(_CHERNOFF_SLOPES)
     return jnp.exp(jnp.nanmin(jnp.append(bounds, 0)))
 
 

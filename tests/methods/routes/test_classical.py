@@ -1,4 +1,6 @@
 import math
+import subprocess
+import sys
 
 import jax
 import jax.numpy as jnp
@@ -124,6 +126,25 @@ def test_a_density_too_singular_for_float32_near_zero():
     with jax.enable_x64(False):
         single = np.asarray(jxr.ruin_probability(model, u))
     assert_allclose(single, jxr.ruin_probability(model, u), rtol=1e-3, atol=1e-9)
+
+
+def test_a_tail_on_the_edge_of_underflow_still_places_the_contour():
+    model, u = lognormal(5.0303, 0.75225, loading=0.008266), [3.9e5, 1.857e6]
+    with jax.enable_x64(False):
+        single = np.asarray(jxr.ruin_probability(model, u))
+    assert_allclose(single, jxr.ruin_probability(model, u), rtol=1e-2, atol=1e-15)
+
+
+def test_float32_leaves_no_rounded_constants_behind():
+    code = """
+import jax, jaxruin as jxr
+model = jxr.CramerLundberg(jxr.Lomax(shape=2, scale=1), loading=0.1)
+jxr.ruin_probability(model, 100)
+jax.config.update("jax_enable_x64", True)
+print(jxr.ruin_probability(model, 100, method=jxr.methods.Auto(1e-9)))
+"""
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert_allclose(float(printed), 0.1648591408939819, rtol=1e-11)
 
 
 def test_laplace_checks_a_closed_form_and_refuses_a_horizon():
