@@ -48,7 +48,7 @@ def route(
     # Far below the scale of the claims, differences of ψ would drown in rounding, and a series takes over.
     eps = jnp.finfo(u.dtype).eps
     series, small = _near_zero(u, stop_loss, mean, margin, diffusion)
-    # The term of second order takes the density of ladder heights to be level, and is at worst half the truth.
+    # The term of second order takes the ladder heights to be uniform, and is at worst half the truth.
     series_error = 4 * eps * series + jnp.abs(small) ** 3 + small**2 / 2 * margin / premium
     wanted = solvable & ((small > eps**0.3) | (small > 8 * eps) & (series_error > rtol * series / 4))
     found = invert(equation, AnyRuin(), u, wanted, rtol, grid_sizes(claims))
