@@ -64,6 +64,38 @@ def test_power_tails_are_summed_to_infinity_or_diverge():
     assert_allclose(jxr.expected_deficit(model(2.1), [0.0, 5.0]), given_ruin, rtol=2e-6)
 
 
+def test_capitals_at_and_next_to_a_jump_of_the_penalty():
+    u = np.array([1, 2, 2.2])
+    found = jxr.gerber_shiu(exponential(), u, penalty=lambda before, deficit: before <= 2)
+    # Dickson's density of the surplus before ruin, 4 exp(−x) (ψ(u − x) − ψ(u)), integrated up to 2.
+    low, decay = np.minimum(u, 2), np.exp(-0.2 * u)
+    expected = 4 * (decay * (-np.expm1(-0.8 * low) + 0.8 * np.expm1(-2)) + np.exp(-low) - np.exp(-2))
+    assert_allclose(found, expected, rtol=1e-6)
+
+
+def test_an_infinite_mean_in_any_unit_of_money():
+    def model(unit):
+        return jxr.CramerLundberg(jxr.Lomax(shape=0.9, scale=unit), premium=30 * unit)
+
+    found = [jxr.gerber_shiu(model(unit), [0, 3 * unit], discount=1e-3) for unit in (1.0, 1e-7, 1e9)]
+    assert_allclose(found[1:], [found[0]] * 2, rtol=1e-6)
+    assert_array_equal(jxr.expected_deficit(model(1.0), [0.0, 5.0]), np.inf)
+
+
+def test_the_mean_deficit_of_claims_on_the_integers():
+    model = jxr.CramerLundberg(jxr.Geometric(prob=0.25), loading=0.2)
+    assert_allclose(jxr.expected_deficit(model, 0.0), 21 / 6, rtol=1e-9)  # E Y²/(2 E Y)
+
+
+def test_the_slope_in_a_weight_of_zero():
+    def ruin(weight):
+        claims = jxr.Empirical([1.0, 50.0], weights=jnp.array([1, weight]))
+        return jxr.ruin_probability(jxr.CramerLundberg(claims, premium=2), 0.5)
+
+    # Below the least claim, 1 − ψ(u) = (1 − mean/premium) exp(u/premium).
+    assert_allclose(jax.jit(jax.grad(ruin))(0.0), 49 / 2 * np.exp(0.25), rtol=1e-6)
+
+
 def test_causes_under_a_heavy_tail():
     found = jxr.ruin_by_cause(lomax(), [-1, 0, 0.5, 5, 50])
     expected = [  # Laplace inversion in 70-digit arithmetic

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxruin.laws.base import Law
-from jaxruin.solvers.elementary import expm1_ratio
+from jaxruin.solvers.elementary import expm1_ratio, expm1_remainder
 from jaxruin.solvers.quadrature import graded_edges
 from jaxruin.solvers.roots import positive_root
 
@@ -20,20 +20,37 @@ def far_factor() -> float:
     return 1e12 if jnp.result_type(float) == jnp.float64 else 1e7
 
 
-def discounted_stop_loss(law: Law, x: Any, rate: jax.Array, scale: jax.Array) -> jax.Array:
-    """∫ exp(−rate · t) sf(x + t) dt over t > 0, for claims of about `scale`."""
-    length = lax.stop_gradient(jnp.minimum(far_factor() * jnp.maximum(scale, x), FORGOTTEN / rate))
+def _excesses(law: Law, x: Any, rate: jax.Array, scale: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """The law of min((Y − x)+, length) as points and masses, and a length that discounting makes far."""
+    far = far_factor() * jnp.maximum(scale, x)
+    length = lax.stop_gradient(jnp.where(rate > 0, jnp.minimum(far_factor() * far, FORGOTTEN / rate), far))
     edges = x + graded_edges(1e-6 * jnp.minimum(scale, length), length, 36)
     measure = law._quadrature(jnp.concatenate([jnp.zeros(1), edges]))
     excess = jnp.where(measure.points > x, measure.points - x, 0)
-    near = (measure.masses * excess * expm1_ratio(-rate * excess)).sum()
-    beyond, rest = law.sf(edges[-1]), law.stop_loss(edges[-1])
-    rest = jnp.where((rate == 0) | (rest * rate < beyond), rest, beyond / jnp.where(rate > 0, rate, 1))
-    return (
-        near
-        + beyond * length * expm1_ratio(-rate * length)
-        + lax.stop_gradient(jnp.exp(-rate * length)) * rest
-    )
+    return jnp.append(excess, length), jnp.append(measure.masses, law.sf(edges[-1])), length
+
+
+def _remote(area: jax.Array, height: jax.Array, rate: jax.Array, length: jax.Array) -> jax.Array:
+    """The discounted integral from `length` on of a function that starts at `height` and has `area`."""
+    undiscounted = (rate == 0) | (area * rate < height)
+    rest = jnp.where(undiscounted, area, height / jnp.where(rate > 0, rate, 1))
+    return lax.stop_gradient(jnp.exp(-rate * length)) * rest
+
+
+def discounted_stop_loss(law: Law, x: Any, rate: jax.Array, scale: jax.Array) -> jax.Array:
+    """∫ exp(−rate · t) sf(x + t) dt over t > 0, for claims of about `scale`."""
+    excess, masses, length = _excesses(law, x, rate, scale)
+    near = (masses * excess * expm1_ratio(-rate * excess)).sum()
+    return near + _remote(law.stop_loss(x + length), masses[-1], rate, length)
+
+
+def discounted_area(law: Law, x: Any, rate: jax.Array, scale: jax.Array) -> jax.Array:
+    """∫ exp(−rate · t) stop_loss(x + t) dt over t > 0, which is infinite without a mean."""
+    excess, masses, length = _excesses(law, x, rate, scale)
+    near = (masses * excess * (excess * expm1_remainder(-rate * excess))).sum()
+    height, share = law.stop_loss(x + length), law.equilibrium().stop_loss(x + length)
+    area = jnp.where(share == jnp.inf, jnp.inf, law.mean() * jnp.where(share < jnp.inf, share, 0))
+    return near + height * length * expm1_ratio(-rate * length) + _remote(area, height, rate, length)
 
 
 def largest_root(

@@ -20,7 +20,7 @@ from jax import lax
 from jaxruin.core.results import TOLERANCE_FLOOR
 from jaxruin.laws.base import Law
 from jaxruin.methods.first_passage.discounting import discounted_stop_loss
-from jaxruin.solvers.elementary import capped_exp
+from jaxruin.solvers.elementary import capped_exp, excess_over, shortfall
 from jaxruin.solvers.exponent import Exponent
 from jaxruin.solvers.inversion import Window
 from jaxruin.solvers.quadrature import Quadrature, atoms, joined
@@ -77,11 +77,15 @@ class Line(NamedTuple):
 
 
 class Source(NamedTuple):
-    """ŵ(r) − ŵ(s), a relative error in it, and the multiples of survival functions whose jumps w shares."""
+    """ŵ(r) − ŵ(s), a relative error in it, and the multiples of survival functions whose jumps w shares.
+
+    `drops` holds any other points within the window's reach at which w jumps, and how far it falls there.
+    """
 
     numerator: jax.Array
     slip: Any = 0.0
     steps: Sequence[tuple[Any, Tail]] = ()
+    drops: Quadrature | None = None
 
 
 class Origin(NamedTuple):
@@ -135,7 +139,7 @@ def _capped(law: Law, equation: Equation, window: Window) -> Exponent:
     reach, scale = window.reach, equation.guides.scale
     root = equation.root
     overshoot = law.stop_loss(reach) if root is None else discounted_stop_loss(law, reach, root, scale)
-    return Exponent(window, capped_rule(law, window, scale), jnp.maximum(overshoot, 0), equation.net)
+    return Exponent(window, capped_rule(law, window, scale), excess_over(overshoot, 0), equation.net)
 
 
 def _tail(law: Law, exponent: Exponent, root: jax.Array | None, sigma: jax.Array) -> Tail:
@@ -165,7 +169,7 @@ def _in_window(
 
     log_scale = -decay * lax.stop_gradient(u)
     known = jnp.zeros_like(u)
-    if not claims._smooth:
+    if not claims._smooth or source.drops is not None:
         transform, known = _without_kinks(transform, line, source, u)
         known *= capped_exp(-log_scale)
     value, error = window.invert(transform, sigma + decay, u)
@@ -194,10 +198,15 @@ def _without_kinks(
     φ has a kink at each atom of the claims and at each jump of w, unless diffusion rounds it off.
     """
     guides, window, diffusion = line.equation.guides, line.window, line.equation.diffusion
-    sharp = guides.mean < jnp.inf
-    if diffusion is not None:
-        sharp &= diffusion / guides.premium < window.step / 25
+    sharp = True if diffusion is None else diffusion / guides.premium < window.step / 25
     known = jnp.zeros_like(u)
+    if source.drops is not None:
+        bends = source.drops.times(jnp.where(sharp, 1 / guides.premium, 0))
+        transform -= window.compensated_transform(bends, line.sigma) / line.s / line.s
+        known += shortfall(u[:, None], bends.points) @ bends.masses
+    if line.equation.claims._smooth:
+        return transform, known
+    sharp &= guides.mean < jnp.inf
     for height, tail in [(-guides.start, line.claims), *source.steps]:
         slope = lax.stop_gradient(jnp.where(sharp, height / guides.premium, 0))
         stop_loss = tail.law.stop_loss(u) + (tail.exponent.overshoot - tail.law.stop_loss(window.reach))

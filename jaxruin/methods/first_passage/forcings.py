@@ -1,15 +1,16 @@
 """Forcing terms w that the claim law gives in closed form."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 
 from jaxruin.laws.base import Law
 from jaxruin.laws.excess import Excess
-from jaxruin.methods.first_passage.discounting import discounted_stop_loss
+from jaxruin.methods.first_passage.discounting import discounted_area, discounted_stop_loss
 from jaxruin.methods.first_passage.equation import Equation, Forcing, Line, Origin, Source
-from jaxruin.solvers.elementary import capped_exp
+from jaxruin.solvers.elementary import capped_exp, expm1_ratio, expm1_remainder
+from jaxruin.solvers.exponent import Exponent
 
 
 def _survival_origin(law: Law, equation: Equation) -> Origin:
@@ -54,16 +55,33 @@ class DeficitAtMost(Forcing):
         return Origin(whole.total - deeper.total, whole.first - deeper.first, whole.size)
 
 
+def _lost_area(line: Line) -> jax.Array:
+    """ŵ(r) − ŵ(s) for the part of w = stop_loss beyond the window's reach, gathered there."""
+    equation, reach = line.equation, line.window.reach
+    lost = discounted_area(equation.claims, reach, equation.root, equation.guides.scale)
+    at_cap = capped_exp(-line.sigma * reach) * lost
+    return jnp.exp(-equation.root * reach) * lost - at_cap * (1 + line.window.turn_at_reach)
+
+
+def _capped_area(exponent: Exponent, rate: Any) -> jax.Array:
+    """J(rate)/rate², the discounted area under the stop-loss up to the window's reach."""
+    y, reach = exponent.jumps.points, exponent.window.reach
+    inside = (exponent.jumps.masses * y * (y * expm1_remainder(-rate * y))).sum()
+    return inside + exponent.overshoot * reach * expm1_ratio(-rate * reach)
+
+
 class Deficit(Forcing):
-    """The deficit as the penalty, so that w is the stop-loss: the mean times the equilibrium law's sf."""
+    """The deficit as the penalty, so that w is the stop-loss, whose transform is J(s)/s²."""
 
     def source(self, line: Line) -> Source:
-        claims = line.equation.claims
-        return Source(claims.mean() * line.tail(claims.equilibrium()).numerator)
+        equation = line.equation
+        exponent = line.claims.exponent._replace(overshoot=equation.claims.stop_loss(line.window.reach))
+        inside = _capped_area(exponent, equation.root) - exponent.jump_part(line.sigma) / line.s / line.s
+        return Source(inside + _lost_area(line))
 
     def origin(self, equation: Equation) -> Origin:
-        claims = equation.claims
-        return Origin(*(claims.mean() * part for part in _survival_origin(claims.equilibrium(), equation)))
+        total = discounted_area(equation.claims, 0.0, equation.root, equation.guides.scale)
+        return Origin(total, equation.claims.mean(), total)
 
 
 class RuinTime(Forcing):
@@ -75,16 +93,10 @@ class RuinTime(Forcing):
     def source(self, line: Line) -> Source:
         equation, exponent, s = line.equation, line.claims.exponent, line.s
         profitable, net, root = _regime(equation)
-        reach, jumps = line.window.reach, exponent.jumps
         curved = exponent.diffusion * s * s + line.claims.jump_part
         ruin = curved / s / (exponent.smooth_part(s) + line.claims.jump_part)
-        area = exponent.diffusion + (jumps.masses * jumps.points**2).sum() / 2 + exponent.overshoot * reach
-        # The area under ψ that capping the claims loses is put back at the cap.
-        lost = jnp.where(
-            profitable, equation.claims.mean() * equation.claims.equilibrium().stop_loss(reach), 0
-        )
-        at_cap = capped_exp(-line.sigma * reach) * lost
-        with_profit = (area + lost - at_cap * (1 + line.window.turn_at_reach)) / net - ruin
+        area = exponent.diffusion + _capped_area(exponent, 0.0) + _lost_area(line)
+        with_profit = jnp.where(profitable, area, 0) / net - ruin
         return Source(jnp.where(profitable, with_profit, 1 / root - 1 / s))
 
     def origin(self, equation: Equation) -> Origin:

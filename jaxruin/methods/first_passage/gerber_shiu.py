@@ -9,6 +9,7 @@ import numpy as np
 from jax import lax
 
 from jaxruin.core.results import TOLERANCE_FLOOR
+from jaxruin.laws.integrals import extent
 from jaxruin.methods.base import Estimate
 from jaxruin.methods.first_passage.discounting import largest_root
 from jaxruin.methods.first_passage.equation import (
@@ -28,7 +29,8 @@ from jaxruin.solvers.quadrature import Quadrature, graded_edges
 
 def discounted_equation(model: CramerLundberg, discount: Any, oscillation: Any) -> Equation:
     """The equation of a model, with guides that do not yet know the forcing."""
-    claims, scale, premium = model.claims, model._money_scale(), model._premium_rate() / model.rate
+    claims, premium = model.claims, model._premium_rate() / model.rate
+    scale = jnp.where(claims.mean() < jnp.inf, model._money_scale(), extent(claims)[0])
     diffusion = model._diffusion() / model.rate
     root, net = largest_root(claims, premium, model._margin(), diffusion, discount / model.rate, scale)
     zero = jnp.zeros(())
@@ -106,7 +108,7 @@ def asymptote(equation: Equation, penalty: Callable[..., Any] | None) -> tuple[j
         spent = claims.log_sf(ladder) + k * ladder < -60
         reach = lax.stop_gradient(ladder[spent.argmax()])
 
-        def integral(measure: Quadrature, _: jax.Array) -> jax.Array:
+        def integral(measure: Quadrature, _: Quadrature) -> jax.Array:
             x = jnp.minimum(measure.points, reach)
             return (measure.weights * jnp.exp(measure.log_scale + k * x) * -jnp.expm1(-(k + root) * x)).sum()
 

@@ -10,7 +10,9 @@ from jax import lax
 
 from jaxruin.methods.first_passage.discounting import FORGOTTEN, far_factor
 from jaxruin.methods.first_passage.equation import Equation, Forcing, Line, Origin, Source
-from jaxruin.solvers.quadrature import Quadrature, gauss_panels, graded_edges
+from jaxruin.solvers.elementary import float_limits
+from jaxruin.solvers.inversion import Window
+from jaxruin.solvers.quadrature import Quadrature, atoms, gauss_panels, graded_edges
 from jaxruin.solvers.switches import crossings, switches
 from jaxruin.solvers.tables import constant
 
@@ -39,9 +41,9 @@ class Penalty(Forcing):
         edges = graded_edges(1e-5 * scale, 7.3 * scale, 12)
         last = _far(edges, scale) * constant(_LAST_PANELS)
 
-        def sums(measure: Quadrature, claims: jax.Array) -> jax.Array:
+        def sums(measure: Quadrature, claims: Quadrature) -> jax.Array:
             terms = measure.masses * jnp.exp(-root * measure.points)
-            panels = (claims[:, None] > last[:-1]) & (claims[:, None] <= last[1:])
+            panels = (claims.points[:, None] > last[:-1]) & (claims.points[:, None] <= last[1:])
             return jnp.concatenate([jnp.stack([terms.sum(), jnp.abs(terms).sum()]), terms.sum(1) @ panels])
 
         total, size, *series = plain.accumulate(sums, equation, edges)
@@ -61,24 +63,48 @@ class Penalty(Forcing):
         return Origin(self.total, self.first, self.size, self.error)
 
     def source(self, line: Line) -> Source:
-        window, root = line.window, line.equation.root
+        window, root, scale = line.window, line.equation.root, line.equation.guides.scale
+        edges = window.edges(scale)
+        breaks = self._breaks(_mesh(edges, scale), window)
 
-        def transforms(measure: Quadrature, _: jax.Array) -> tuple[jax.Array, jax.Array]:
+        def transforms(measure: Quadrature, claims: Quadrature) -> tuple[jax.Array, jax.Array, jax.Array]:
             x, weights, log_scale = (part.ravel() for part in measure)
             capped = jnp.minimum(x, window.reach)
             measure = Quadrature(capped, weights, log_scale - root * (x - capped))
-            return (measure.masses * jnp.exp(-root * capped)).sum(), window.transform(measure, line.sigma)
+            total = (measure.masses * jnp.exp(-root * capped)).sum()
+            falls = jax.vmap(lambda x: self._fall(x, claims))(breaks) if breaks.size else breaks
+            return total, window.transform(measure, line.sigma), falls
 
-        total, transform = self.accumulate(
-            transforms, line.equation, window.edges(line.equation.guides.scale)
-        )
+        total, transform, falls = self.accumulate(transforms, line.equation, edges)
         # The total was also found on other panels, which shows what the quadrature is worth.
         slip = 3 * jnp.abs(total - self.total) / jnp.where(self.size > 0, self.size, 1)
         height = self.at(jnp.atleast_1d(window.top), 1e-9 * jnp.atleast_1d(window.top))[0]
-        return Source(total - transform, slip, [(jnp.where(jnp.isfinite(height), height, 0), line.claims)])
+        steps = [(jnp.where(jnp.isfinite(height), height, 0), line.claims)]
+        return Source(total - transform, slip, steps, atoms(breaks, falls) if breaks.size else None)
+
+    def _breaks(self, mesh: jax.Array, window: Window) -> jax.Array:
+        """Distinct surpluses in the window at which a change of branch may make w jump, padded with 0."""
+        corners = self._corners(mesh)
+        if not corners.size:
+            return corners
+        points = jnp.sort(jnp.append(corners, window.top))
+        distinct = jnp.diff(points, prepend=0.0) > 2 * _tie() * points
+        return jnp.where(distinct & (points < window.reach), points, 0)
+
+    def _fall(self, x: jax.Array, claims: Quadrature) -> jax.Array:
+        """By how much a change of branch at x lowers w, for some claims."""
+        x, claims = lax.stop_gradient((x, claims))
+        sides = jnp.broadcast_to(x, claims.points.shape) * (1 + _tie() * np.array([[-1.0], [1.0]]))
+        left, right = jax.vmap(self.at)(sides, claims.points - sides)
+        counted = (x > 0) & (claims.points > sides[1]) & jnp.isfinite(left - right)
+        return lax.stop_gradient(jnp.where(counted, claims.masses * (left - right), 0).sum())
+
+    def _corners(self, mesh: jax.Array) -> jax.Array:
+        """The surpluses at which the penalty for a small deficit changes branch."""
+        return crossings(lambda x: switches(self._scalar, x, mesh[1]), mesh)
 
     def accumulate(
-        self, functional: Callable[[Quadrature, jax.Array], Any], equation: Equation, edges: jax.Array
+        self, functional: Callable[[Quadrature, Quadrature], Any], equation: Equation, edges: jax.Array
     ) -> Any:
         """The sum of a linear `functional` of w(x) dx, given a row for each of some claims, and those claims.
 
@@ -96,7 +122,7 @@ class Penalty(Forcing):
         def one_block(block: Quadrature) -> Any:
             x, weights = jax.vmap(lambda claim: self._surpluses(claim, equation, edges))(block.points)
             measure = Quadrature(x, weights * block.weights[:, None], block.log_scale[:, None] + 0 * x)
-            return functional(measure, block.points)
+            return functional(measure, block)
 
         parts = lax.map(
             jax.checkpoint(one_block), jax.tree.map(lambda part: part.reshape(-1, _BLOCK), padded)
@@ -113,8 +139,8 @@ class Penalty(Forcing):
     def _claims(self, equation: Equation, edges: jax.Array) -> Quadrature:
         """The claim law, on panels between which the inner integral is smooth."""
         scale, far = equation.guides.scale, _far(edges, equation.guides.scale)
-        mesh = graded_edges(1e-9 * scale, far, 96)
-        corners = crossings(lambda x: switches(self._scalar, x, mesh[1]), mesh)
+        mesh = _mesh(edges, scale)
+        corners = self._corners(mesh)
         turns = jax.vmap(lambda x: x + crossings(lambda deficit: switches(self._scalar, x, deficit), mesh))
         beyond = edges[-1] + graded_edges(1e-2 * jnp.minimum(scale, edges[-1]), far * _LAST_PANELS[0] / 4, 30)
         cuts = [
@@ -145,6 +171,16 @@ class Penalty(Forcing):
         empty = (weights == 0) | (x >= claim)
         x = jnp.where(empty, size / 2, x)
         return x, jnp.where(empty, 0, weights) * self.at(x, claim - x)
+
+
+def _tie() -> float:
+    """The relative distance within which two amounts count as one."""
+    return float(float_limits().eps) ** 0.7
+
+
+def _mesh(edges: jax.Array, scale: jax.Array) -> jax.Array:
+    """Amounts between which to look for changes of branch."""
+    return graded_edges(1e-9 * scale, _far(edges, scale), 96)
 
 
 def _far(edges: jax.Array, scale: jax.Array) -> jax.Array:
