@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 MAX_POINTS = 2**24
+MAX_VALUES = 2**28
+"""The most numbers in one argument or result: 2 GiB of them."""
 
 
 def is_traced(tree: Any) -> bool:
@@ -19,16 +21,29 @@ def as_floats(name: str, value: Any) -> Any:
     """A float array from a number, list, array or series.
 
     Concrete values stay on the host as NumPy, so that they can be checked at no cost, even inside a trace.
+    A masked value becomes NaN.
     """
     if isinstance(value, jax.Array | list | tuple) and _holds_tracer(value):
         return jnp.asarray(value, dtype=float)
+    if isinstance(value, range | np.ndarray):  # these may stand for far more memory than they take
+        size = (value.stop - value.start) // value.step if isinstance(value, range) else value.size
+        expect_room(name, size, "Use fewer.")
     try:
         array = np.asarray(value)
         if value is None or array.dtype.kind not in "biufO":
             raise TypeError
-        return array.astype(np.float64)
+        floats = array.astype(np.float64)
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be a real number or an array of them, not {brief(value)}.") from None
+    except OverflowError:
+        raise ValueError(f"{name} holds an integer too large for a float. Use a larger unit.") from None
+    return np.where(value.mask, np.nan, floats) if np.ma.is_masked(value) else floats
+
+
+def expect_room(name: str, size: int, cure: str) -> None:
+    """Refuse an argument or a result with absurdly many numbers."""
+    if size > MAX_VALUES:
+        raise ValueError(f"{name} has {size:,} values, too many to hold in memory. {cure}")
 
 
 def _holds_tracer(value: Any) -> bool:
@@ -49,6 +64,13 @@ def as_count(name: str, value: Any, *, least: int = 1, most: int = MAX_POINTS) -
     if not least <= number <= most:
         raise ValueError(f"{name} = {int(number):,} must be between {least:,} and {most:,}.")
     return int(number)
+
+
+def as_flag(name: str, value: Any) -> bool:
+    """A switch. Anything but a Boolean is refused, since "no" would count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {brief(value)}.")
+    return bool(value)
 
 
 def broadcast_shape(**arrays: Any) -> tuple[int, ...]:

@@ -49,13 +49,13 @@ def argument(name: str, value: Any, within: Range, *, ndim: int | None = None) -
             "For a grid of parameters, use jax.vmap or jaxruin.sweep."
         )
     if ndim and (array.ndim != ndim or not array.size):
-        raise ValueError(
-            f"{name} must be a non-empty array with {ndim} axes, not one of shape {array.shape}."
-        )
+        axes = "one axis" if ndim == 1 else f"{ndim} axes"
+        raise ValueError(f"{name} must be a non-empty array with {axes}, not one of shape {array.shape}.")
     if not is_traced(array) and not np.all(inside := within.holds(array)):
         at = np.unravel_index(np.argmin(inside), array.shape)
         where = f"[{', '.join(map(str, at))}]" if at else ""
-        raise ValueError(f"{name}{where} = {array[at]} must lie in {within}.")
+        cure = " It is missing or undefined: fill it in, or leave it out." if np.isnan(array[at]) else ""
+        raise ValueError(f"{name}{where} = {array[at]} must lie in {within}.{cure}")
     return array
 
 
@@ -105,12 +105,13 @@ class Parametrised(eqx.Module):
         yield from ()
 
     def _valid(self) -> jax.Array:
-        """Whether every parameter, here and in the parts, is in range."""
+        """Whether every parameter, here and in the parts, is in range. A stack gets one flag each."""
         checks = [condition.holds for condition in self._conditions()]
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             if "within" in field.metadata and value is not None:
-                checks.append(field.metadata["within"].holds(value).all())
+                inside, ndim = field.metadata["within"].holds(value), field.metadata["ndim"]
+                checks.append(inside.all(tuple(range(-ndim, 0))) if ndim else inside)
             parts = jax.tree.leaves(value, is_leaf=lambda part: isinstance(part, Parametrised))
             checks += [part._valid() for part in parts if isinstance(part, Parametrised)]
         valid = jnp.asarray(True)

@@ -9,14 +9,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxruin.core.arrays import MAX_POINTS, as_count, brief, expect_type, is_traced
+from jaxruin.core.arrays import MAX_POINTS, as_count, as_flag, brief, expect_type, is_traced
 from jaxruin.core.compiling import compiled
+from jaxruin.core.keys import as_key
 from jaxruin.core.parameters import NON_NEGATIVE, POSITIVE, Range, argument
 from jaxruin.core.results import Solution, warn_user
 from jaxruin.data.caveats import check_tail
 from jaxruin.data.fitting import Fit
 from jaxruin.laws import Empirical, Law
 from jaxruin.models.base import Model
+from jaxruin.models.poisson import PoissonModel
 from jaxruin.questions.requirements import required_capital
 from jaxruin.questions.ruin import expect_model, solve
 from jaxruin.sweeps.progress import progress_bar
@@ -95,7 +97,7 @@ def bootstrap(
     expect_model(model)
     if is_traced((model, u, key, target, horizon)):
         raise TypeError("bootstrap runs on the host: call it outside jit, vmap and grad.")
-    if vary_rate and not hasattr(model, "rate"):
+    if as_flag("vary_rate", vary_rate) and not isinstance(model, PoissonModel):
         raise ValueError(f"vary_rate needs a model with a rate, and {type(model).__name__} has none.")
     u = argument("u", u, NON_NEGATIVE)
     level = float(argument("level", level, _OPEN_UNIT, ndim=0))
@@ -103,7 +105,8 @@ def bootstrap(
     horizon = None if horizon is None else argument("horizon", horizon, POSITIVE, ndim=0)
     replicates = as_count("replicates", replicates, least=2, most=max(2, MAX_POINTS // max(u.size, 16)))
     amounts, variation = _variation(model.claims, fit)
-    generator, size = _generator(key), amounts.size
+    generator = np.random.default_rng(np.asarray(jax.random.key_data(as_key("key", key))))
+    size = amounts.size
 
     def draw(index: int) -> tuple[Any, float]:
         """The first replicate is the sample itself."""
@@ -133,13 +136,6 @@ def bootstrap(
         None if capital is None else _interval("The required capital", capital, level),
         level,
     )
-
-
-def _generator(key: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(np.asarray(jax.random.key_data(key)))
-    except (TypeError, ValueError):
-        raise TypeError(f"key must be a JAX key, such as jax.random.key(0), not {brief(key)}.") from None
 
 
 def _variation(claims: Law, fit: Fit | None) -> tuple[np.ndarray, Callable[[np.ndarray | None], Any]]:
@@ -177,7 +173,7 @@ def _answers(
         claims = (
             variation if isinstance(variation, Law) else dataclasses.replace(model.claims, weights=variation)
         )
-        rate = {"rate": model.rate * rate_factor} if hasattr(model, "rate") else {}
+        rate = {"rate": model.rate * rate_factor} if isinstance(model, PoissonModel) else {}
         replicate = dataclasses.replace(model, claims=claims, **rate)
         if target is None:
             return solve(replicate, u, horizon=horizon), None

@@ -3,14 +3,14 @@
 import dataclasses
 import functools
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxruin.core.arrays import as_count, brief
+from jaxruin.core.arrays import as_count, as_floats, brief
 from jaxruin.decisions.descent import Descent, Landscape, made_feasible, optax_steps, precision, quasi_newton
 from jaxruin.decisions.space import Space
 from jaxruin.decisions.subproblem import Point
@@ -65,16 +65,18 @@ def optimize(
             needs no learning rate, and does not depend on the units of the parameters or the functions.
         max_steps: 500 by default, or 10,000 with an `optimizer`.
     """
-    functions = [objective, *([subject_to] if callable(subject_to) else subject_to)]
-    for function in functions:
+    if callable(subject_to) or not isinstance(subject_to, Iterable):
+        subject_to = [subject_to]
+    functions = [objective, *subject_to]
+    for index, function in enumerate(functions):
         if not callable(function):
-            raise TypeError(
-                f"The objective and each constraint must be a function of params, not {brief(function)}."
-            )
+            name = "Each constraint in subject_to" if index else "The objective, which comes first,"
+            raise TypeError(f"{name} must be a function of params, not {brief(function)}.")
     space = Space(params, bounds)
 
     def evaluated(index: int, numbers: Any) -> jax.Array:
-        value = jnp.asarray(functions[index](space.params(numbers)), float)
+        name = "The result of a constraint" if index else "The result of the objective"
+        value = jnp.asarray(as_floats(name, functions[index](space.params(numbers))), float)
         if index == 0 and value.size != 1:
             raise ValueError(f"objective must return one number, not an array of shape {value.shape}.")
         return value

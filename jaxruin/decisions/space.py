@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxruin.core.arrays import brief, is_traced
+from jaxruin.core.arrays import as_floats, brief, is_traced
 from jaxruin.core.parameters import EXTENDED_REAL, REAL, argument
 
 _SHORT = 8  # an array up to this size may mix magnitudes. A longer one is taken to hold numbers of one kind.
@@ -68,7 +68,7 @@ class Space:
 def _as_real(leaf: Any) -> Any:
     """Whole numbers are parameters too, except inside a module, where they are structure."""
     whole = type(leaf) is int or (eqx.is_array(leaf) and jnp.issubdtype(leaf.dtype, jnp.integer))
-    return np.asarray(leaf, float) if whole or hasattr(leaf, "to_numpy") else leaf
+    return as_floats("params", leaf) if whole or hasattr(leaf, "to_numpy") else leaf
 
 
 def _magnitudes(leaf: np.ndarray) -> np.ndarray:

@@ -20,6 +20,15 @@ class Model(Parametrised):
     def _prepare(self) -> None:
         expect_type("claims", self.claims, Law, "Lognormal(mu=0.0, sigma=1.0)")
 
+    def _valid(self) -> jax.Array:
+        valid = super()._valid()
+        if valid.ndim:
+            raise ValueError(
+                f"model is a stack of models, of shape {valid.shape}, and a question takes one. "
+                "Ask inside jax.vmap, as in jax.vmap(lambda model: ruin_probability(model, u))(models)."
+            )
+        return valid
+
     def _certain_ruin(self) -> jax.Array:
         """Whether ruin is known to be certain, from any capital, over an infinite horizon."""
         raise NotImplementedError

@@ -7,11 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxruin.models.cramer_lundberg import CramerLundberg
-from jaxruin.models.shot_noise import ShotNoise
+from jaxruin.models.poisson import PoissonModel
 from jaxruin.solvers.roots import positive_root
-
-PoissonModel = CramerLundberg | ShotNoise
 
 _BATCH = 64
 

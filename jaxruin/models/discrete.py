@@ -6,9 +6,8 @@ from typing import Any, ClassVar
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 
-from jaxruin.core.arrays import brief, nan_unless
+from jaxruin.core.arrays import as_flag, brief, nan_unless
 from jaxruin.core.parameters import PROBABILITY, Condition, parameter
 from jaxruin.laws.counts.base import is_whole
 from jaxruin.models.base import Model
@@ -100,10 +99,7 @@ class CompoundBinomial(DiscreteModel):
 
     def _prepare(self) -> None:
         super()._prepare()
-        if not isinstance(self.ruin_at_zero, bool | np.bool_):
-            raise TypeError(
-                f"CompoundBinomial: ruin_at_zero must be True or False, not {brief(self.ruin_at_zero)}."
-            )
+        as_flag("CompoundBinomial: ruin_at_zero", self.ruin_at_zero)
 
     def _claim_chance(self) -> Any:
         return self.prob

@@ -1,18 +1,13 @@
 """The compound Poisson model with claims that are paid late."""
 
-from typing import Any
-
 import equinox as eqx
-import jax
 
 from jaxruin.core.arrays import expect_type
-from jaxruin.core.parameters import POSITIVE, parameter
 from jaxruin.laws.base import Law
-from jaxruin.models.lundberg import lundberg_root
-from jaxruin.models.priced import PricedModel
+from jaxruin.models.poisson import PoissonModel
 
 
-class ShotNoise(PricedModel):
+class ShotNoise(PoissonModel):
     """Surplus u + ∫ premium − what has been paid so far on claims that arrive as a Poisson process.
 
     Nothing is outstanding at time 0. Late payment lowers ψ, but leaves the adjustment coefficient and the
@@ -27,7 +22,6 @@ class ShotNoise(PricedModel):
         payout: A law whose `cdf(t)` is the share of a claim paid by age t. Give this or `delay`.
     """
 
-    rate: Any = parameter(POSITIVE, default=1.0)
     delay: Law | None = eqx.field(default=None, kw_only=True)
     payout: Law | None = eqx.field(default=None, kw_only=True)
 
@@ -41,16 +35,3 @@ class ShotNoise(PricedModel):
             )
         name = "payout" if self.delay is None else "delay"
         expect_type(name, getattr(self, name), Law, "Exponential(rate=2.0) or Deterministic(value=0.5)")
-
-    def _claim_rate(self) -> jax.Array:
-        return self.rate
-
-    def _diffusion(self) -> float:
-        return 0.0
-
-    def _adjustment_coefficient(self) -> jax.Array:
-        if self._has_rule:
-            raise TypeError(
-                "Under a premium rule R depends on the surplus: use local_adjustment_coefficient."
-            )
-        return lundberg_root(self.claims, self._margin())

@@ -19,9 +19,8 @@ def _bounds(model: Model, u: jax.Array, method: Panjer) -> tuple[jax.Array, jax.
     certain = (u < 0) | model._certain_ruin()
     edge, valid = certain | (u == jnp.inf), model._valid() & ~jnp.isnan(u)
     lower, upper, _ = method._bracket(model, jnp.where((u >= 0) & (u < jnp.inf), u, 0.0), None, "ruin_bounds")
-    return nan_unless(valid, jnp.where(edge, certain, lower)), nan_unless(
-        valid, jnp.where(edge, certain, upper)
-    )
+    lower, upper = (nan_unless(valid, jnp.where(edge, certain, bound)) for bound in (lower, upper))
+    return lower, upper
 
 
 def ruin_bounds(model: Model, u: Any, *, points: int = 4096) -> tuple[jax.Array, jax.Array]:

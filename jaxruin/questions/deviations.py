@@ -15,7 +15,8 @@ from jaxruin.core.compiling import compiled
 from jaxruin.core.parameters import EXTENDED_REAL, NON_NEGATIVE, REAL, argument
 from jaxruin.core.results import Solution, checked, require
 from jaxruin.methods.least_cost import Cheapest, cheapest_path, cost_along
-from jaxruin.models.cumulant import Cumulant, PoissonModel
+from jaxruin.models.cumulant import Cumulant
+from jaxruin.models.poisson import PoissonModel
 from jaxruin.models.tails import require_light_tail
 from jaxruin.questions.ruin import HORIZON, expect_model
 

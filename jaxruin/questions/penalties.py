@@ -72,6 +72,12 @@ def _expected(
     )
 
 
+def _at_once(penalty: Penalty, model: Model, u: jax.Array) -> jax.Array:
+    """The penalty for starting below 0, with a harmless value at the other capitals."""
+    deficit = jnp.where(u < 0, -u, model._money_scale()).ravel()
+    return penalty.at(jnp.zeros_like(deficit), deficit).reshape(u.shape)
+
+
 @compiled
 def _gerber_shiu(
     model: CramerLundberg, u: jax.Array, penalty: Any, discount: Any, oscillation: Any
@@ -80,8 +86,7 @@ def _gerber_shiu(
     if penalty is None:
         return _expected(model, u, forcings.AnyRuin(), oscillation, 1 + 0 * discount, discount).solution()
     forcing = Penalty.of(penalty, discounted_equation(model, discount, oscillation))
-    deficit = jnp.where(u < 0, -u, model._money_scale()).ravel()
-    ruined = forcing.at(jnp.zeros_like(deficit), deficit).reshape(u.shape) + 0 * discount
+    ruined = _at_once(forcing, model, u) + 0 * discount
     return _expected(model, u, forcing, oscillation, ruined, discount).solution()
 
 
@@ -126,7 +131,10 @@ def _asymptote(
     model: CramerLundberg, u: jax.Array, penalty: Any, discount: Any, oscillation: Any
 ) -> jax.Array:
     constant, rate = asymptote(discounted_equation(model, discount, oscillation), penalty)
-    return nan_unless(model._valid() & NON_NEGATIVE.holds(discount), constant * jnp.exp(-rate * u))
+    ruined = 1.0 if penalty is None else _at_once(Penalty(penalty), model, u)
+    value = jnp.where(u < 0, ruined, constant * jnp.exp(-rate * jnp.where(u < 0, 0.0, u)))
+    valid = model._valid() & NON_NEGATIVE.holds(discount) & REAL.holds(oscillation)
+    return nan_unless(valid & ~jnp.isnan(constant), value)
 
 
 def gerber_shiu_asymptote(

@@ -35,7 +35,15 @@ def _least(log_ruin: Callable[[jax.Array], Solution], target: jax.Array, guess: 
 
     root, error = annotated_root(surplus_of_safety, guess, rtol=float(jnp.finfo(offset.dtype).eps) ** 0.55)
     value = jnp.where(target == 1, 0, jnp.where(root <= offset, 0, root - offset))
-    return Solution(nan_unless(TARGET.holds(target) & ~jnp.isnan(value), value), jnp.abs(error), error >= 0)
+    return Solution(value, jnp.abs(error), error >= 0)
+
+
+def _vetted(found: Solution, valid: jax.Array, target: jax.Array, horizon: jax.Array | None) -> Solution:
+    """NaN in the cells with a bad value, even where a target of 1 needs no search."""
+    valid &= TARGET.holds(target) & ~jnp.isnan(found.value)
+    if horizon is not None:
+        valid &= NON_NEGATIVE.holds(horizon)
+    return found._replace(value=nan_unless(valid, found.value))
 
 
 def _each(function: Callable[..., Solution], *arrays: jax.Array | None) -> Solution:
@@ -49,6 +57,8 @@ def _each(function: Callable[..., Solution], *arrays: jax.Array | None) -> Solut
 
 @compiled
 def _capital(model: Model, target: jax.Array, horizon: jax.Array | None) -> Solution:
+    valid = model._valid()
+
     def between_integers(u: jax.Array, horizon: jax.Array | None) -> Solution:
         value, error, ok = log_solution(model, jnp.floor(u) + jnp.arange(2), horizon)
         ends = jnp.maximum(value, -1e30)
@@ -65,11 +75,12 @@ def _capital(model: Model, target: jax.Array, horizon: jax.Array | None) -> Solu
         found = _least(lambda u: between_integers(u, horizon), target, guess)
         return found._replace(value=jnp.abs(jnp.ceil(found.value * (1 - 1e-9))))
 
-    return _each(one, target, horizon)
+    return _vetted(_each(one, target, horizon), valid, target, horizon)
 
 
 @compiled
 def _premium(model: PricedModel, u: jax.Array, target: jax.Array, horizon: jax.Array | None) -> Solution:
+    valid = model._valid() & NON_NEGATIVE.holds(u)
     typical = model._claim_rate() * model._money_scale()
 
     def one(u: jax.Array, target: jax.Array, horizon: jax.Array | None) -> Solution:
@@ -83,7 +94,7 @@ def _premium(model: PricedModel, u: jax.Array, target: jax.Array, horizon: jax.A
             value=jnp.where((found.value == 0) & (horizon is not None), 0, base + found.value)
         )
 
-    return _each(one, u, target, horizon)
+    return _vetted(_each(one, u, target, horizon), valid, target, horizon)
 
 
 def _reached(found: Solution, question: str, cause: str) -> jax.Array:

@@ -1,13 +1,15 @@
 """Derivatives of the probability of ruin, by the name of the parameter."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from jaxruin.core.arrays import nan_unless
+from jaxruin.core.arrays import as_flag, brief, broadcast_shape, expect_room, nan_unless
 from jaxruin.core.compiling import compiled
 from jaxruin.core.results import Solution, checked
 from jaxruin.models.base import Model
@@ -17,6 +19,16 @@ from jaxruin.questions.ruin import as_points, expect_model, log_solution, soluti
 def _named_leaves(model: Model) -> dict[str, Any]:
     leaves = jax.tree.leaves_with_path(model)
     return {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in leaves}
+
+
+def _chosen(parameters: Any, known: list[str]) -> tuple[str, ...]:
+    if parameters is None:
+        return tuple(known)
+    several = isinstance(parameters, Iterable) and not isinstance(parameters, str)
+    names = tuple(parameters) if several else (parameters,)
+    if not names or not all(isinstance(name, str) and name in known for name in names):
+        raise ValueError(f"parameters = {brief(parameters)} must name some of {', '.join(known)}.")
+    return names
 
 
 @compiled
@@ -76,14 +88,17 @@ def sensitivities(
     expect_model(model)
     u, horizon = as_points(u, horizon)
     points = {"u": u} if horizon is None else {"u": u, "horizon": horizon}
-    known = [
-        name
+    sizes = {
+        name: np.size(leaf)
         for name, leaf in _named_leaves(model).items()
         if eqx.is_inexact_array(leaf) or isinstance(leaf, float)
-    ] + list(points)
-    names = known if parameters is None else [parameters] if isinstance(parameters, str) else list(parameters)
-    if not names or not set(names) <= set(known):
-        raise ValueError(f"parameters = {parameters!r} must name some of {', '.join(known)}.")
-    slopes, found = derivatives(model, points, tuple(names), bool(elasticity))
+    } | dict.fromkeys(points, 1)
+    names = _chosen(parameters, list(sizes))
+    expect_room(
+        "The result of sensitivities",
+        math.prod(broadcast_shape(**points)) * sum(sizes[name] for name in names),
+        "Ask at fewer capitals, or for fewer parameters.",
+    )
+    slopes, found = derivatives(model, points, names, as_flag("elasticity", elasticity))
     checked(found, "ψ, behind sensitivities,", "Its derivatives are no more accurate.")
     return {name: slopes[name] for name in names}

@@ -54,15 +54,17 @@ def _simulate(
     times = jnp.linspace(0.0, horizon, points)
 
     def batch(start: jax.Array, key: jax.Array) -> tuple[jax.Array, ...]:
+        allowed = steps * REAL.holds(start)
+
         def to_stop(lanes: Lanes, stop: jax.Array) -> tuple[Lanes, jax.Array]:
-            lanes = walk.run(lanes, steps, stop)
+            lanes = walk.run(lanes, allowed, stop)
             return lanes, lanes.surplus
 
         lanes, surplus = lax.scan(to_stop, walk.begin(key, batches.lanes, start, detail=True), times)
-        followed = (steps > 0) & ~walk.lost(lanes, horizon)
+        followed = (allowed > 0) & ~walk.lost(lanes, horizon)
         ruined = followed & walk.ruined(lanes)
         return (
-            nan_unless(steps > 0, surplus.T),
+            nan_unless(allowed > 0, surplus.T),
             ruined,
             nan_unless(followed, jnp.where(ruined, jnp.minimum(lanes.time, horizon), jnp.inf)),
             nan_unless(ruined, lanes.before),

@@ -177,9 +177,8 @@ def _add_requirements(analysis: Analysis, target: float, *, premiums: bool) -> N
 def _add_intervals(analysis: Analysis) -> None:
     request = analysis.request
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", DataWarning
-        )  # the tail was checked at the capitals that were asked for
+        # The tail was checked at the capitals that were asked for.
+        warnings.simplefilter("ignore", DataWarning)
         analysis.intervals = bootstrap(
             analysis.model,
             np.append(analysis.capitals, analysis.plotted),

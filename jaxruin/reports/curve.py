@@ -94,7 +94,7 @@ class Curve:
             close = abs(psi - target) <= max(min(error, 1e-6 * target), 1e-12 * target)
             if (close and slope < 0) or high - low <= 1e-10 * low:
                 blur = (error + abs(psi - target)) / -slope if slope < 0 else math.inf
-                return Capital(u + step if close and slope < 0 else high, blur, bool(ok))
+                return Capital(u + step if close and slope < 0 else high, blur, bool(ok) and blur < math.inf)
             if low < u + step < min(high, 1e3 * (u + guess)):
                 u += step
             else:

@@ -11,6 +11,7 @@ from jaxruin.models.priced import LOADING
 
 SAMPLE, AUTO = "sample", "auto"
 
+_NOT_FAMILIES = {SAMPLE: SAMPLE, "empirical": SAMPLE, AUTO: AUTO}
 _MAX_CAPITALS = 1000
 _RANGES = {
     "loading": LOADING,
@@ -68,15 +69,8 @@ class Request:
         self._check_law()
 
     def _check_law(self) -> None:
-        spelling = self.law.lower()
         try:
-            self.law = (
-                SAMPLE
-                if spelling in (SAMPLE, "empirical")
-                else AUTO
-                if spelling == AUTO
-                else law_name(self.law)
-            )
+            self.law = _NOT_FAMILIES.get(self.law.lower()) or law_name(self.law)
         except ValueError as error:
             raise ValueError(
                 f"--law {str(error).replace('Choose from', 'Choose from sample, auto,')}"

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from jaxruin.core.arrays import as_floats, brief, is_traced
-from jaxruin.sweeps import machine
 
 _SETTINGS = ("batch_size", "devices", "store", "progress")
 
@@ -85,15 +84,8 @@ def _axis(name: str, values: Any) -> np.ndarray:
         raise TypeError(f"{name} is a setting, not an axis: use Sweep(fn, axes, {name}=...).run().")
     if _is_table(values):
         raise TypeError(f"The axis {name} is a table. For one scenario a row, use Sweep(fn, table).run().")
-    if (
-        isinstance(values, range)
-        and 64 * (length := (values.stop - values.start) // values.step) > machine.memory()
-    ):
-        raise ValueError(f"The axis {name} has {length:,} values, too many to hold in memory. Use fewer.")
     if is_traced(values):
         raise TypeError(f"The axis {name} is traced, but a sweep runs on the host. Use jax.vmap here.")
-    if np.ma.is_masked(values):
-        values = values.astype(float).filled(np.nan)
     floats = as_floats(f"The axis {name}", values)
     if floats.ndim == 0:
         raise ValueError(f"The axis {name} is a single number. Write [{floats}], or fix it in the function.")
@@ -102,4 +94,4 @@ def _axis(name: str, values: Any) -> np.ndarray:
             f"The axis {name} must be one-dimensional and not empty, but has shape {floats.shape}."
         )
     given = np.array(values)
-    return given if given.dtype.kind in "biuf" else floats
+    return given if given.dtype.kind in "biuf" and not np.ma.is_masked(values) else floats

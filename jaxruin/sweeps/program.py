@@ -58,10 +58,8 @@ _TRACED: dict[Hashable, Program] = {}
 
 def as_program(function: Callable[..., Any], grid: Grid) -> Program:
     """`function` on the arguments of `grid`, traced unless it and all that it sees are as they last were."""
-    if isinstance(function, jax.stages.Wrapped):
-        function = getattr(
-            function, "__wrapped__", function
-        )  # jit would hide a changed global, and the marks
+    if isinstance(function, jax.stages.Wrapped):  # jit would hide a changed global, and the marks
+        function = getattr(function, "__wrapped__", function)
     kinds: dict[str, str] = {name: grid.coords[name][1].dtype.kind for name in grid.arguments}
     settings = repr(jax.config.values)
     context = (tuple(kinds.items()), settings)

@@ -28,8 +28,9 @@ def delimited_table(
 ) -> Table:
     """The rows of a text file."""
     check_rows(max(content.count(b"\n"), content.count(b"\r")) - 1)
+    encoding = _encoding(content) if encoding is None else encoding
     try:
-        lines = io.TextIOWrapper(io.BytesIO(content), encoding or _encoding(content), errors="replace")
+        lines = io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace")
     except LookupError:
         raise ValueError(f"encoding={encoding!r} is not known. Try utf-8, utf-16 or cp1252.") from None
     head = list(itertools.islice(lines, _SAMPLE_LINES))

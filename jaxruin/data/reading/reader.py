@@ -64,11 +64,14 @@ def read_claims(
         raise TypeError(f"path must be the name of a file, not {brief(path)}.")
     for name, value, allowed in (
         ("negative", negative, _NEGATIVE),
-        ("decimal", decimal or ".", (".", ",")),
-        ("date_order", date_order or "dmy", ORDERS),
+        ("decimal", "." if decimal is None else decimal, (".", ",")),
+        ("date_order", "dmy" if date_order is None else date_order, ORDERS),
     ):
-        if value not in allowed:
-            raise ValueError(f"{name}={value!r} must be one of {', '.join(map(repr, allowed))}.")
+        if not isinstance(value, str) or value not in allowed:
+            raise ValueError(f"{name}={brief(value)} must be one of {', '.join(map(repr, allowed))}.")
+    for name, text, example in (("delimiter", delimiter, ";"), ("encoding", encoding, "cp1251")):
+        if not isinstance(text, str | None):
+            raise TypeError(f"{name} must be a string, such as {example!r}, not {brief(text)}.")
     file = Path(path).expanduser()
     try:
         table = open_table(file, sheet=sheet, delimiter=delimiter, encoding=encoding, decimal=decimal)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxruin.core.arrays import expect_type
+from jaxruin.core.arrays import as_flag, expect_type
 from jaxruin.data.fitting.observations import as_sample
 from jaxruin.laws import Law
 from jaxruin.reports.plots.style import BLUE, GREY, ORANGE, labelled_axes, legend
@@ -53,7 +53,7 @@ def qq(data: Any, law: Law, *, log: bool = True, ax: "Axes | None" = None) -> "A
         log: Whether both axes are logarithmic, which leaves out zeros.
         ax: The axes to draw on.
     """
-    amounts = np.sort(as_sample(data))
+    amounts, log = np.sort(as_sample(data)), as_flag("log", log)
     expect_type("law", law, Law, "fit(data).best.law")
     ranks = _shown(amounts.size)
     points = np.stack([law.quantile((ranks + 0.5) / amounts.size), amounts[ranks]])

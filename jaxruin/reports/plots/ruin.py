@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from jaxruin.core.arrays import as_count, as_floats, expect_type
-from jaxruin.core.parameters import NON_NEGATIVE, Range, argument
+from jaxruin.core.arrays import as_count, as_flag, expect_type
+from jaxruin.core.parameters import NON_NEGATIVE, REAL, argument
 from jaxruin.data.resampling import Bootstrap
 from jaxruin.models.base import Model
-from jaxruin.questions.ruin import ruin_probability
+from jaxruin.questions.deviations import most_likely_path
+from jaxruin.questions.requirements import TARGET
+from jaxruin.questions.ruin import HORIZON, ruin_probability
+from jaxruin.questions.simulation import simulate
 from jaxruin.reports.plots.style import BLUE, GREY, ORANGE, labelled_axes, legend
 
 if TYPE_CHECKING:
@@ -39,14 +42,16 @@ def ruin_curve(
         ax: The axes to draw on.
     """
     u = np.sort(argument("u", u, NON_NEGATIVE, ndim=1))
-    horizon = None if horizon is None else argument("horizon", horizon, Range(0.0, np.inf, "[]"), ndim=0)
+    horizon = None if horizon is None else argument("horizon", horizon, HORIZON, ndim=0)
+    target = None if target is None else float(argument("target", target, TARGET, ndim=0))
+    if band is not None:
+        expect_type("band", band, Bootstrap, "bootstrap(model, u, key=key)")
     psi = np.asarray(ruin_probability(model, u, horizon=horizon))
     ax = labelled_axes(
         ax, "Capital", "Probability of ruin" + ("" if horizon is None else f" by time {horizon:g}")
     )
     (line,) = ax.plot(u, psi, label=label or "estimate", color=None if ax.lines else BLUE)
     if band is not None:
-        expect_type("band", band, Bootstrap, "bootstrap(model, u, key=key)")
         order = np.argsort(band.u.ravel())
         x, lower, upper = (np.ravel(part)[order] for part in (band.u, band.ruin.lower, band.ruin.upper))
         name = f"{100 * band.level:g}% bootstrap interval"
@@ -71,7 +76,7 @@ def tornado(elasticities: Mapping[str, Any], *, ax: "Axes | None" = None) -> "Ax
         ax: The axes to draw on.
     """
     expect_type("elasticities", elasticities, Mapping, "sensitivities(model, u, elasticity=True)")
-    arrays = {name: as_floats(name, value) for name, value in elasticities.items()}
+    arrays = {name: argument(f"elasticities[{name!r}]", value, REAL) for name, value in elasticities.items()}
     if not arrays or np.size(arrays.get("u", 0.0)) != 1:
         raise ValueError("A tornado shows the elasticities at one capital: pass a single u to sensitivities.")
     bars = sorted(((name, array.sum() + 0.0) for name, array in arrays.items()), key=lambda bar: abs(bar[1]))
@@ -107,10 +112,7 @@ def sample_paths(
         most_likely: Whether to draw the most likely path to ruin too, if the model has one.
         ax: The axes to draw on.
     """
-    from jaxruin.questions.deviations import most_likely_path
-    from jaxruin.questions.simulation import simulate
-
-    u = argument("u", u, NON_NEGATIVE, ndim=0)
+    u, most_likely = argument("u", u, NON_NEGATIVE, ndim=0), as_flag("most_likely", most_likely)
     drawn = jax.device_get(
         simulate(model, u, horizon=horizon, key=key, paths=as_count("paths", paths, most=10_000))
     )

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxruin.core.arrays import brief
+from jaxruin.core.arrays import as_flag, brief
+from jaxruin.core.parameters import REAL, argument
 from jaxruin.reports.plots.style import BLUE, labelled_axes
 
 if TYPE_CHECKING:
@@ -40,8 +41,10 @@ def contours(
     """
     from matplotlib.ticker import LogLocator, MaxNLocator
 
-    colour = "white" if ax is not None and ax.collections else BLUE
+    if levels is not None:
+        levels = argument("levels", np.ravel(argument("levels", levels, REAL)), REAL, ndim=1)
     surface, ax = _surface(result, ax)
+    colour = "white" if ax.collections else BLUE
     values = surface.values.T
     finite = values[np.isfinite(values)]
     logarithmic = _is_logarithmic(values, log)
@@ -92,6 +95,8 @@ def _coordinates(surface: "DataArray") -> list[np.ndarray]:
 
 def _is_logarithmic(values: np.ndarray, log: bool | None) -> bool:
     finite = values[np.isfinite(values)]
-    if log is not None or finite.min() < 0 or finite.max() <= 0:
-        return bool(log)
-    return bool(finite.max() > 100 * finite[finite > 0].min())
+    if log is None:
+        return bool(finite.min() >= 0 and finite.max() > 100 * finite[finite > 0].min(initial=np.inf))
+    if as_flag("log", log) and finite.max() <= 0:
+        raise ValueError("The sweep has no positive value to draw on a logarithmic scale. Pass log=False.")
+    return log
