@@ -1,5 +1,6 @@
 """What every law offers, and what methods may ask of one."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxruin.core.arrays import as_count, expect_type, nan_unless
+from jaxruin.core.arrays import as_count, expect_room, expect_type, nan_unless
 from jaxruin.core.compiling import compiled
 from jaxruin.core.keys import as_key
 from jaxruin.core.parameters import EXTENDED_REAL, NON_NEGATIVE, PROBABILITY, Parametrised, argument
@@ -109,9 +110,9 @@ class Law(Parametrised):
         """Independent draws."""
         key = as_key("key", key)
         sizes = shape if isinstance(shape, Sequence) else (shape,)
-        return _evaluate(
-            self, "_sample", key, tuple(as_count("shape", n, least=0, most=2**31) for n in sizes)
-        )
+        counts = tuple(as_count("shape", n, least=0, most=2**31) for n in sizes)
+        expect_room("The sample", math.prod(counts), "Draw it in parts.")
+        return _evaluate(self, "_sample", key, counts)
 
     def equilibrium(self) -> "Law":
         """The law with density sf/mean, which ladder heights follow. It needs a finite, positive mean."""

@@ -6,9 +6,8 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 
-from jaxruin.core.arrays import brief
+from jaxruin.core.arrays import as_flag
 from jaxruin.core.parameters import NON_NEGATIVE, Condition, Real, parameter
 from jaxruin.laws.alias import Alias
 from jaxruin.laws.atoms import Atoms
@@ -31,8 +30,7 @@ class Empirical(Alias):
     smooth: bool = eqx.field(static=True, kw_only=True, default=False)
 
     def _prepare(self) -> None:
-        if not isinstance(self.smooth, bool | np.bool_):
-            raise TypeError(f"Empirical: smooth must be True or False, not {brief(self.smooth)}.")
+        object.__setattr__(self, "smooth", as_flag("Empirical: smooth", self.smooth))
         if self.weights is not None:
             expect_one_each("Empirical", "weights", self.weights.size, "data", self.data.size)
 

@@ -36,7 +36,7 @@ class ConditionalMonteCarlo(Simulation):
 
     def _prepare(self) -> None:
         super()._prepare()
-        if self.estimator not in ("kroese", "order"):
+        if not isinstance(self.estimator, str) or self.estimator not in ("kroese", "order"):
             raise ValueError(
                 f'ConditionalMonteCarlo: estimator = {brief(self.estimator)} must be "kroese" or "order".'
             )
