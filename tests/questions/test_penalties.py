@@ -1,3 +1,5 @@
+import warnings
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -94,6 +96,14 @@ def test_the_slope_in_a_weight_of_zero():
 
     # Below the least claim, 1 − ψ(u) = (1 − mean/premium) exp(u/premium).
     assert_allclose(jax.jit(jax.grad(ruin))(0.0), 49 / 2 * np.exp(0.25), rtol=1e-6)
+
+
+def test_a_penalty_on_large_amounts_in_single_precision():
+    with jax.enable_x64(False), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "JAX is computing in float32")
+        model = jxr.CramerLundberg(jxr.Lomax(shape=3.5, scale=2.5e9), premium=1.25e9)
+        found = jxr.gerber_shiu(model, 0.0, penalty=lambda before, deficit: deficit)
+    assert_allclose(found, 2.5e9 / 1.5 / 1.25, rtol=1e-3)  # E Y²/2 over the premium
 
 
 def test_causes_under_a_heavy_tail():

@@ -121,7 +121,9 @@ class Penalty(Forcing):
 
         def one_block(block: Quadrature) -> Any:
             x, weights = jax.vmap(lambda claim: self._surpluses(claim, equation, edges))(block.points)
-            measure = Quadrature(x, weights * block.weights[:, None], block.log_scale[:, None] + 0 * x)
+            unit = lax.stop_gradient(block.points)  # or a product of three large amounts overflows float32
+            shares, log_scale = block.weights / unit, block.log_scale + jnp.log(unit)
+            measure = Quadrature(x, weights * shares[:, None], log_scale[:, None] + 0 * x)
             return functional(measure, block)
 
         parts = lax.map(
