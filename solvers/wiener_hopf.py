@@ -39,7 +39,7 @@ class LogGrid(NamedTuple):
     @property
     def nudge(self) -> float:
         """How far the solution is moved away from 0, which has no logarithm."""
-        return 8 * float(float_limits().eps) ** 0.5
+        return 1.6 * float(float_limits().eps) ** 0.4
 
     @property
     def low(self) -> float:

@@ -1,5 +1,8 @@
 import os
 from importlib.metadata import version
+from pathlib import Path
+
+import pytest
 
 # Compilation is nearly all of the suite's time, and these flags cut it to a quarter. The reference check in
 # CI runs with XLA's defaults.
@@ -15,3 +18,12 @@ os.environ.setdefault("XLA_FLAGS", " ".join(FLAGS))
 import jax  # noqa: E402
 
 jax.config.update("jax_enable_x64", True)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def release_compiled_code():
+    """Each compiled kernel holds memory maps, and Linux allows a process about 65,000 of them."""
+    yield
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 30_000:
+        jax.clear_caches()

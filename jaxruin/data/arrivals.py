@@ -48,7 +48,7 @@ def estimate_arrivals(dates: np.ndarray) -> Arrivals:
     start, stop, years = _period(known)
     trend, dispersion = _diagnose((known - start).astype(int), int((stop - start).astype(int)), years)
     return Arrivals(
-        dates.size / years, math.sqrt(dates.size) / years, years, start, stop - 1, trend, dispersion
+        dates.size / years, math.sqrt(dates.size) / years, years, start, _later(stop, -1), trend, dispersion
     )
 
 
@@ -56,19 +56,24 @@ def _unit(dates: np.ndarray) -> str:
     return np.datetime_data(dates.dtype)[0]
 
 
+def _later(date: np.datetime64, steps: int) -> np.datetime64:
+    """A date moved by some of its own days, months or years."""
+    return np.int64(date.astype(np.int64) + steps).astype(date.dtype)
+
+
 def _period(dates: np.ndarray) -> tuple[np.datetime64, np.datetime64, float]:
     """Whole years, or else whole months, unless that leaves an end implausibly long without a claim."""
     first, last = dates[0], dates[-1]
     if _unit(dates) != "D":
-        return first, last + 1, int((last + 1 - first).astype(int)) / _PER_YEAR[_unit(dates)]
+        return first, _later(last, 1), int((_later(last, 1) - first).astype(int)) / _PER_YEAR[_unit(dates)]
     gap = int((last - first).astype(int)) / (dates.size - 1)
     for unit in "YM":
-        start, stop = first.astype(f"datetime64[{unit}]"), last.astype(f"datetime64[{unit}]") + 1
+        start, stop = first.astype(f"datetime64[{unit}]"), _later(last.astype(f"datetime64[{unit}]"), 1)
         if max((first - start).astype(int), (stop - last).astype(int) - 1) <= 5 * gap:
             years = int((stop - start).astype(int)) / _PER_YEAR[unit]
             return start.astype(dates.dtype), stop.astype(dates.dtype), years
     # The first claim comes a mean gap after the start, and the last as long before the end.
-    start, stop = first - int(gap), last + int(gap) + 1
+    start, stop = _later(first, -int(gap)), _later(last, int(gap) + 1)
     return start, stop, int((stop - start).astype(int)) / _DAYS_A_YEAR
 
 

@@ -24,6 +24,7 @@ from jaxruin.models.base import Model
 from jaxruin.models.cramer_lundberg import CramerLundberg
 from jaxruin.questions.ruin import estimate, expect_model
 from jaxruin.solvers.closures import explicit
+from jaxruin.solvers.elementary import float_limits
 
 _ADVICE = "Check it with simulate."
 
@@ -185,7 +186,11 @@ def _probability(value: jax.Array) -> jax.Array:
 @compiled
 def _deficit_cdf(model: CramerLundberg, u: jax.Array, y: jax.Array) -> Solution:
     def one(u: jax.Array, y: jax.Array) -> Solution:
-        limit = jnp.where(y == jnp.inf, 1e30 * model._money_scale(), jnp.where(y < 0, 0, y))
+        limit = jnp.where(
+            y == jnp.inf,
+            jnp.minimum(1e30 * model._money_scale(), float_limits().max / 1e6),
+            jnp.where(y < 0, 0, y),
+        )
         found = _expected(model, u, forcings.DeficitAtMost(limit), 1.0, -u <= y).solution()
         return found._replace(value=nan_unless(y == y, _probability(found.value) * (y >= 0)))
 

@@ -55,7 +55,8 @@ def estimate(
         model, jnp.where((u >= 0) & (u < jnp.inf), u, 0.0), horizon
     )
     edge = certain | impossible
-    value = nan_unless(valid, jnp.where(edge, certain, found.value))
+    beyond_one = jnp.maximum(found.value - jnp.exp(-found.log_scale), 0)  # an error can leave [0, 1]
+    value = nan_unless(valid, jnp.where(edge, certain, found.value - jax.lax.stop_gradient(beyond_one)))
     error = nan_unless(valid, jnp.where(edge, 0.0, jax.lax.stop_gradient(found.error)))
     return Estimate(
         value, error, (edge | found.ok) & ~jnp.isnan(value), jnp.where(edge, 0.0, found.log_scale)

@@ -7,7 +7,7 @@ from jaxruin.data.arrivals import estimate_arrivals
 from jaxruin.data.caveats import DataWarning
 
 START = np.datetime64("2010-01-01")
-DAYS = 3652
+DAY, DAYS = np.timedelta64(1, "D"), 3652
 pytestmark = pytest.mark.filterwarnings("error")
 
 
@@ -15,7 +15,7 @@ def test_poisson_dates_give_their_rate_and_rarely_a_warning():
     generator = np.random.default_rng(0)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        found = [estimate_arrivals(START + generator.integers(DAYS, size=1000)) for _ in range(200)]
+        found = [estimate_arrivals(START + DAY * generator.integers(DAYS, size=1000)) for _ in range(200)]
     assert len(caught) <= 2
     assert np.median([one.rate for one in found]) == 100
     np.testing.assert_allclose([one.rate for one in found], 100, rtol=0.01)
@@ -23,7 +23,7 @@ def test_poisson_dates_give_their_rate_and_rarely_a_warning():
 
 
 def test_part_of_a_year_is_not_taken_for_a_whole_one():
-    dates = np.datetime64("2020-03-10") + np.random.default_rng(1).integers(100, size=2000)
+    dates = np.datetime64("2020-03-10") + DAY * np.random.default_rng(1).integers(100, size=2000)
     assert estimate_arrivals(dates).rate == pytest.approx(20 * 365.25)
 
 
@@ -36,17 +36,21 @@ def test_a_trend_is_measured():
     growth = np.log(1.1) * 10
     times = np.log1p(np.random.default_rng(2).random(5000) * np.expm1(growth)) / growth
     with pytest.warns(DataWarning, match="trend"):
-        assert estimate_arrivals(START + (times * DAYS).astype(int)).trend == pytest.approx(0.1, abs=0.015)
+        assert estimate_arrivals(START + DAY * (times * DAYS).astype(int)).trend == pytest.approx(
+            0.1, abs=0.015
+        )
 
 
 def test_clusters_are_noticed():
     storms = np.random.default_rng(3).integers(DAYS, size=400)
     with pytest.warns(DataWarning, match="not Poisson"):
-        assert estimate_arrivals(START + np.repeat(storms, 5)).dispersion == pytest.approx(5, rel=0.3)
+        assert estimate_arrivals(START + DAY * np.repeat(storms, 5)).dispersion == pytest.approx(5, rel=0.3)
 
 
 def test_a_mistyped_year_is_noticed():
-    dates = np.append(START + np.random.default_rng(4).integers(DAYS, size=300), np.datetime64("1912-05-05"))
+    dates = np.append(
+        START + DAY * np.random.default_rng(4).integers(DAYS, size=300), np.datetime64("1912-05-05")
+    )
     with pytest.warns(DataWarning) as caught:
         estimate_arrivals(dates)
     assert "mistyped" in str(caught[0].message)

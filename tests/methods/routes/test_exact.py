@@ -104,7 +104,7 @@ def _two_derivatives(u):
 def test_leaves_other_models_to_the_general_solver():
     claims, u = jxr.Erlang(shape=2, rate=1.0), np.ones(1)
     assert route(jxr.CramerLundberg(jxr.Erlang(shape=5000, rate=1.0), loading=0.1), u, None, 1e-6) is None
-    assert route(jxr.CramerLundberg(claims, loading=0.1, volatility=1.0), u, None, 1e-6) is None
+    assert route(jxr.CramerLundberg(claims, premium=lambda x: 3 + x), u, None, 1e-6) is None
     assert route(jxr.CramerLundberg(claims, loading=0.1), u, u, 1e-6) is None
 
 
