@@ -1,4 +1,5 @@
 import os
+import signal
 from importlib.metadata import version
 from pathlib import Path
 
@@ -18,6 +19,7 @@ os.environ.setdefault("XLA_FLAGS", " ".join(FLAGS))
 import jax  # noqa: E402
 
 jax.config.update("jax_enable_x64", True)
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with Ctrl-C ignored
 
 
 @pytest.fixture(autouse=True, scope="module")
