@@ -1,6 +1,6 @@
 """Solving again on the panels of a march, in a way that JAX can differentiate in both modes."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +8,7 @@ import numpy as np
 from jax import lax
 
 from jaxruin.solvers.galerkin import Equation, Panel, Samples, Series, couplings, mixed, own_integrals, panel
+from jaxruin.solvers.loops import batch_max
 from jaxruin.solvers.marching import BLOCK
 from jaxruin.solvers.quadrature import gauss_legendre
 
@@ -60,7 +61,7 @@ def replay(
         tile = couplings(equation.kernel, jnp.where(gap < 0, 0, gap), widths[block, :, None], widths[earlier])
         return lax.cond(earlier < block, add_block, solve_block, sweep, tile, earlier)
 
-    used = _batch_maximum(count)
+    used = batch_max(count)
 
     @jax.checkpoint
     def step(sweep: _Sweep, tile: tuple[jax.Array, jax.Array]) -> tuple[_Sweep, None]:
@@ -73,14 +74,3 @@ def replay(
 
 def _apply(blocks: jax.Array, terms: jax.Array) -> jax.Array:
     return jnp.einsum("...jab,jbc->...ac", blocks, terms, precision="highest")
-
-
-@jax.custom_batching.custom_vmap
-def _batch_maximum(count: jax.Array) -> jax.Array:
-    """The same for all cells of a `vmap`, so that a condition on it still skips the work."""
-    return count
-
-
-@_batch_maximum.def_vmap
-def _batch_maximum_vmap(size: int, batched: Any, count: jax.Array) -> tuple[jax.Array, bool]:
-    return _batch_maximum(count.max()), False
