@@ -12,6 +12,7 @@ from jax.extend.core import ClosedJaxpr, Literal
 
 from jaxruin.core import hidden
 from jaxruin.core.conversions import current_arrays
+from jaxruin.core.display import is_displayed
 from jaxruin.core.hidden import Opaque
 
 _ORDERS = 3  # of custom derivatives that are followed: a Hessian, and one that a solver takes for itself
@@ -121,7 +122,7 @@ def _operations(jaxpr: Any, orders: int) -> Fingerprint:
             return None  # it arranges the values, and leaves them as they are
         if name := hidden.library_name(value):
             return name
-        if callable(value) or _INCOMPLETE.search(text := repr(value)):
+        if callable(value) or is_displayed(value) or _INCOMPLETE.search(text := repr(value)):
             return opaque.append(Opaque(operation, value))
         return text
 

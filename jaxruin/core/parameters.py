@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from jaxruin.core.arrays import as_floats, brief, is_traced
+from jaxruin.core.display import displayed
 from jaxruin.solvers.host import xp
 
 Real: TypeAlias = Any
@@ -80,6 +81,7 @@ def sums_to_one(name: str, weights: Any) -> Condition:
     )
 
 
+@displayed
 class Parametrised(eqx.Module):
     """A pytree whose leaves are its parameters."""
 
@@ -119,10 +121,6 @@ class Parametrised(eqx.Module):
             valid = valid & xp.asarray(check)
         return valid
 
-    def __repr__(self) -> str:
-        shown = ((field.name, getattr(self, field.name)) for field in dataclasses.fields(self))
-        return f"{type(self).__name__}({', '.join(f'{k}={_show(v)}' for k, v in shown if v is not None)})"
-
 
 def recheck(tree: Any) -> None:
     """Raise for a concrete parameter that got out of range after construction, as by `equinox.tree_at`."""
@@ -130,13 +128,3 @@ def recheck(tree: Any) -> None:
         if isinstance(part, Parametrised):
             recheck([getattr(part, field.name) for field in dataclasses.fields(part)])
             Parametrised.__check_init__(copy.copy(part))
-
-
-def _show(value: Any) -> str:
-    if isinstance(value, np.ndarray | jax.Array) and not is_traced(value):
-        if jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
-            return "<key>"
-        return repr(value.tolist()) if value.size <= 16 else f"<array of shape {value.shape}>"
-    if type(value) is tuple:
-        return f"({', '.join(map(_show, value))}{',' * (len(value) == 1)})"
-    return repr(value)

@@ -9,6 +9,7 @@ import numpy as np
 from jax.ad_checkpoint import checkpoint_name
 
 from jaxruin.core.arrays import as_flag, is_traced
+from jaxruin.core.display import displayed
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.special.elementary import float_limits
 
@@ -28,6 +29,7 @@ class AccuracyWarning(UserWarning):
     """A result did not meet its tolerance. `full_output=True` gives the estimated error."""
 
 
+@displayed
 class Solution(NamedTuple):
     """A result with its estimated error.
 

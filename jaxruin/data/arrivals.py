@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxruin.core.arrays import brief
+from jaxruin.core.display import displayed
 from jaxruin.data.caveats import caveat
 
 _DAYS_A_YEAR = 365.25
@@ -27,6 +28,7 @@ _NEWTON_STEPS, _MOST_GROWTH, _MOST_EXPONENT = 25, 10, 50  # limits for claims th
 _LEAST_GROWTH, _LEAST_DISPERSION = 0.1, 1.25  # smaller effects get no caveat, however clear they are
 
 
+@displayed
 class Arrivals(NamedTuple):
     """How often claims arrive.
 

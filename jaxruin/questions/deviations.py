@@ -13,6 +13,7 @@ import numpy as np
 
 from jaxruin.core.arrays import brief, broadcast_shape
 from jaxruin.core.compiling import compiled
+from jaxruin.core.display import displayed
 from jaxruin.core.parameters import EXTENDED_REAL, NON_NEGATIVE, REAL, argument
 from jaxruin.core.results import Solution, as_solution, checked, require, require_number
 from jaxruin.methods.auto import working_method
@@ -28,6 +29,7 @@ _COARSE_PATH = "Give the path more points, above all where the premium rule is s
 _NOT_POSITIVE = "The premium rule must be positive and finite at every surplus on the way, and is not."
 
 
+@displayed
 class LikelyPath(NamedTuple):
     """The most likely path to ruin. The axes of `u` and `horizon` come first.
 

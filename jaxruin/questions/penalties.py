@@ -8,6 +8,7 @@ import jax
 from jaxruin.core.arrays import as_flag, broadcast_shape
 from jaxruin.core.closures import explicit
 from jaxruin.core.compiling import compiled_lazily, staged
+from jaxruin.core.display import displayed
 from jaxruin.core.padding import over_padded
 from jaxruin.core.parameters import EXTENDED_REAL, NON_NEGATIVE, REAL, argument
 from jaxruin.core.results import Solution, as_solution, checked, require_number
@@ -20,6 +21,7 @@ from jaxruin.questions.arguments import as_horizon, as_tolerance, explain_nan
 from jaxruin.solvers.estimate import Estimate
 
 
+@displayed
 class Causes(NamedTuple):
     """The two parts of ψ.
 

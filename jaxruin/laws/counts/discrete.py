@@ -28,8 +28,8 @@ class Discrete(CountLaw):
     def __init__(self, pmf: Any) -> None:
         self.masses = argument("Discrete: pmf", pmf, PROBABILITY, ndim=1)
 
-    def __repr__(self) -> str:
-        return super().__repr__().replace("masses=", "pmf=")
+    def _shown(self) -> dict[str, Any]:
+        return {"pmf": self.masses}
 
     def _conditions(self) -> Iterator[Condition]:
         yield sums_to_one("pmf", self.masses)

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxruin.core.arrays import is_traced
+from jaxruin.core.display import displayed
 from jaxruin.core.parameters import EXTENDED_REAL, argument
 from jaxruin.core.results import Solution, checked, require
 from jaxruin.methods.aggregate.cells import Table
@@ -19,6 +20,7 @@ _REFINE = (
 )
 
 
+@displayed
 class AggregateLoss(eqx.Module):
     """The law of the total S of the claims, on the points 0, step, 2 · step, ….
 
@@ -68,6 +70,10 @@ class AggregateLoss(eqx.Module):
             ValueError: If the quantile at p lies beyond the lattice. In a trace the result is NaN.
         """
         return self._measure("tvar", p, full_output)
+
+    def _shown(self) -> dict[str, Any]:
+        points = self.pmf.shape[-1] if getattr(self.pmf, "ndim", 0) else None
+        return {"mean": self._mean, "points": points, "step": self.step, "missing_mass": self.missing_mass}
 
     def _single(self) -> Table:
         if self.pmf.ndim != 1:

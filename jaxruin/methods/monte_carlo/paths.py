@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxruin.core.arrays import nan_unless, over_cells
+from jaxruin.core.display import displayed
 from jaxruin.core.parameters import NON_NEGATIVE, REAL
 from jaxruin.methods.monte_carlo.batches import Batches
 from jaxruin.methods.monte_carlo.engine import engine_for
@@ -15,6 +16,7 @@ from jaxruin.methods.monte_carlo.walker import PathState
 from jaxruin.models.structure import Structure
 
 
+@displayed
 class Paths(NamedTuple):
     """Simulated paths. The axes of `u` come first in all but `times`.
 
