@@ -24,6 +24,7 @@ from jax.extend.core import find_top_trace
 from jaxruin.core.programs import Care, Program
 from jaxruin.core.results import warn_user
 from jaxruin.core.watching import Versions, flatten, inspected
+from jaxruin.solvers.autodiff.rules import full_precision
 from jaxruin.solvers.estimate import FIRST_EFFORT_ONLY
 from jaxruin.solvers.host import hosting, on_host, setting
 
@@ -87,12 +88,7 @@ class Compiled(Generic[P, T]):
     def __init__(self, function: Callable[P, T], *, staged: bool = False, refines: bool = False) -> None:
         def run(data: list[Any], call: _Call) -> T:
             args, kwargs = call.arguments(data)
-            # Accelerators would drop digits of float32 from products.
-            with (
-                jax.default_matmul_precision("highest"),
-                hosting(False),
-                setting(FIRST_EFFORT_ONLY, call.first_effort_only),
-            ):
+            with full_precision(), hosting(False), setting(FIRST_EFFORT_ONLY, call.first_effort_only):
                 return function(*args, **kwargs)
 
         run.__name__ = run.__qualname__ = function.__name__

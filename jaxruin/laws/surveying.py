@@ -10,6 +10,7 @@ from jax.flatten_util import ravel_pytree
 
 from jaxruin.core.compiling import compiled
 from jaxruin.laws import integrals
+from jaxruin.solvers.autodiff.rules import custom_jvp
 from jaxruin.solvers.autodiff.tangents import frozen
 from jaxruin.solvers.quadrature.breakpoints import blur, break_slopes, survey
 from jaxruin.solvers.quadrature.gauss import Quadrature, gauss_panels, joined
@@ -45,7 +46,7 @@ def _motion(law: integrals.Integrable, points: jax.Array) -> jax.Array:
     def sf(parameters: jax.Array, x: jax.Array) -> jax.Array:
         return eqx.combine(restored(parameters), rest)._sf(x)
 
-    @jax.custom_jvp
+    @custom_jvp
     def motion(parameters: jax.Array, points: jax.Array) -> jax.Array:
         return jnp.zeros_like(points)
 

@@ -23,6 +23,7 @@ from jaxruin.methods.base import Method, Request
 from jaxruin.methods.lattice import has_a_digit, rounding_error
 from jaxruin.models.structure import Feature, Scope, Structure
 from jaxruin.solvers.autodiff.loops import in_chunks, with_enough
+from jaxruin.solvers.autodiff.rules import custom_jvp
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.series.convolution import tail_sums
 from jaxruin.solvers.series.recursion import renewal
@@ -123,7 +124,7 @@ def _geometric_tails(law: Law, ratio: jax.Array, n: jax.Array, size: int) -> tup
     return renewal(ratio * jnp.append(0, survival[:-1]) / tails[0], ratio * tails / tails[0]), tails[0] / n
 
 
-@jax.custom_jvp
+@custom_jvp
 def _poisson_shift(weights: jax.Array, mean: jax.Array) -> jax.Array:
     """Fixed `weights` for a Poisson Z, with the derivative d E g(Z)/d mean = E[g(Z + 1) − g(Z)].
 

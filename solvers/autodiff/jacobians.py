@@ -17,6 +17,7 @@ from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
 
+from jaxruin.solvers.autodiff.rules import custom_jvp, custom_vmap
 from jaxruin.solvers.autodiff.tangents import is_still, sparse_jvp
 
 Pointwise = Callable[[Any, jax.Array, jax.Array], tuple[jax.Array, Any]]
@@ -97,7 +98,7 @@ def when_wanted(function: Callable[..., Any]) -> Callable[..., Any]:
 def _with_rule(
     function: Pointwise, costly: bool, substitutes: Sequence[_Substitute], *, first: bool
 ) -> Pointwise:
-    wrapped = jax.custom_jvp(_cell_by_cell(function) if costly else function)
+    wrapped = custom_jvp(_cell_by_cell(function) if costly else function)
 
     def rule(primals: Any, tangents: Any) -> Any:
         moving = [i for i, tangent in enumerate(tangents[0]) if not is_still(tangent)]
@@ -116,8 +117,7 @@ def _with_rule(
                 extended, later = extend(substitute.function), []
                 break
             later.append(substitute._replace(function=extend(substitute.function), needed=needed))
-        with jax.default_matmul_precision("highest"):
-            table, extras = _with_rule(extended, costly, later, first=False)(*primals)
+        table, extras = _with_rule(extended, costly, later, first=False)(*primals)
         change = jnp.zeros_like(table[..., 0])
         if moving:
             direction = jnp.concatenate([tangents[0][i].ravel() for i in moving])
@@ -190,7 +190,7 @@ def _if_wanted(function: Callable[..., Any], *args: Any) -> Any:
 
 def _cell_by_cell(function: Callable[..., Any]) -> Callable[..., Any]:
     """Under `vmap`, a condition runs both branches for all cells at once. This keeps it a condition."""
-    guarded = jax.custom_batching.custom_vmap(functools.partial(_if_wanted, function))
+    guarded = custom_vmap(functools.partial(_if_wanted, function))
 
     @guarded.def_vmap
     def rule(_: int, batched: Any, *args: Any) -> Any:

@@ -9,10 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxruin.solvers.autodiff.rules import custom_vmap
+
 T = TypeVar("T")
 
 
-@jax.custom_batching.custom_vmap
+@custom_vmap
 def batch_max(count: jax.Array) -> jax.Array:
     """An integer, or under `vmap` the largest in the batch, so that a branch on it stays a branch."""
     return count

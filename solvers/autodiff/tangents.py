@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
 
+from jaxruin.solvers.autodiff.rules import custom_jvp
 from jaxruin.solvers.host import xp
 
 T = TypeVar("T")
@@ -25,7 +26,7 @@ def clip_value(x: jax.Array, low: Any, high: Any = None) -> jax.Array:
     return x - xp.stop_gradient(x - xp.clip(x, low, high))
 
 
-@jax.custom_jvp
+@custom_jvp
 def no_slope(where: jax.Array, parameter: jax.Array) -> jax.Array:
     """Zeros whose derivative in a scalar is NaN `where` a formula would lose its true one, and else 0."""
     return jnp.zeros(jnp.shape(where))
@@ -53,7 +54,7 @@ def sparse_jvp(function: Callable[[Any], T], primal: Any, tangent: Any) -> tuple
 def known(value: T, function: Callable[..., T], *args: Any) -> T:
     """function(*args), whose `value` is at hand. `function` is traced and run only for derivatives."""
     arrays, rest = eqx.partition(args, eqx.is_array)
-    given = jax.custom_jvp(lambda value, arrays: value)
+    given = custom_jvp(lambda value, arrays: value)
 
     def rule(primals: Any, tangents: Any) -> tuple[T, T]:
         return sparse_jvp(lambda arrays: function(*eqx.combine(arrays, rest)), primals[1], tangents[1])
@@ -68,7 +69,7 @@ def implicit(gap: Callable[[Any, jax.Array], jax.Array], parameters: Any, root: 
     Unlike `lax.custom_root`, it traces a derivative of `gap` only when one is asked for.
     """
     arrays, rest = eqx.partition(parameters, eqx.is_array)
-    given = jax.custom_jvp(lambda arrays, root: root)
+    given = custom_jvp(lambda arrays, root: root)
 
     def rule(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
         x = given(*primals)
@@ -88,7 +89,7 @@ def with_slope(
 ) -> jax.Array:
     """An elementwise function(parameters, x) whose derivative in x is `slope`, traced only if x moves."""
     arrays, rest = eqx.partition(parameters, eqx.is_array)
-    given = jax.custom_jvp(lambda arrays, x: function(eqx.combine(arrays, rest), x))
+    given = custom_jvp(lambda arrays, x: function(eqx.combine(arrays, rest), x))
 
     def rule(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
         (arrays, x), (changes, shift) = primals, tangents
@@ -103,7 +104,7 @@ def with_slope(
 
 def by_forward_mode(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
     """An elementwise function with a while loop, made differentiable in both modes and to any order."""
-    wrapped = jax.custom_jvp(function)
+    wrapped = custom_jvp(function)
 
     def partial(at: int, *args: jax.Array) -> jax.Array:
         along = lambda x: function(*args[:at], x, *args[at + 1 :])  # noqa: E731

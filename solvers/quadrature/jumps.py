@@ -19,6 +19,7 @@ from jax.flatten_util import ravel_pytree
 
 from jaxruin.solvers.autodiff.constants import constant
 from jaxruin.solvers.autodiff.differences import central_difference, fitted_differences, relative_reach
+from jaxruin.solvers.autodiff.rules import custom_jvp
 from jaxruin.solvers.autodiff.tangents import frozen, is_still
 from jaxruin.solvers.special.elementary import float_limits
 
@@ -121,7 +122,7 @@ def jumps(function: Function) -> jax.Array:
 
 def _with_differences(value: Located, nearby: Located) -> Located:
     """`value`, with derivatives of any order in its leaves from differences of its equal, `nearby`."""
-    wrapped = jax.custom_jvp(value)
+    wrapped = custom_jvp(value)
 
     def rule(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
         moving, found = [k for k, part in enumerate(tangents[0]) if not is_still(part)], wrapped(*primals)

@@ -15,6 +15,7 @@ import numpy as np
 from jax import lax
 from jax.scipy.linalg import solve_triangular
 
+from jaxruin.solvers.autodiff.rules import custom_jvp
 from jaxruin.solvers.series.convolution import block_size, convolve, in_blocks, product, tile
 from jaxruin.solvers.special.elementary import float_limits
 
@@ -43,7 +44,7 @@ def renewal(kernel: jax.Array, forcing: jax.Array) -> jax.Array:
     return lax.custom_linear_solve(system, forcing[::-1], solve, symmetric=True)
 
 
-@jax.custom_jvp
+@custom_jvp
 def compound_poisson(jumps: jax.Array, log_first: jax.Array) -> jax.Array:
     """The coefficients of exp(log_first + Σ_{j≥1} jumps[j] · z^j), even if the first ones underflow."""
     index = jnp.arange(jumps.size, dtype=jumps.dtype)

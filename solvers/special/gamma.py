@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxruin.solvers.autodiff.rules import custom_jvp
 from jaxruin.solvers.quadrature.gauss import gauss_legendre
 from jaxruin.solvers.special.elementary import horner
 from jaxruin.solvers.special.normal import LOG_ROOT_TWO_PI
@@ -108,7 +109,7 @@ def sample_gamma(key: jax.Array, a: Any, shape: tuple[int, ...]) -> jax.Array:
     return _as_quantile(a, centre * cubes * boost)
 
 
-@jax.custom_jvp
+@custom_jvp
 def _as_quantile(a: jax.Array, x: jax.Array) -> jax.Array:
     """x, with the derivative in `a` of the quantile that it is."""
     return x

@@ -16,6 +16,7 @@ import numpy as np
 from jax import lax
 
 from jaxruin.solvers.autodiff.constants import table
+from jaxruin.solvers.autodiff.rules import custom_jvp
 from jaxruin.solvers.autodiff.tangents import is_still, sparse_jvp
 from jaxruin.solvers.quadrature.gauss import Quadrature, gauss_legendre
 from jaxruin.solvers.series.convolution import product
@@ -118,7 +119,7 @@ def _gathered(
     return _Runs(starts, widths, moments).total(origin, unit)
 
 
-_moments = jax.custom_jvp(_gathered)
+_moments = custom_jvp(_gathered)
 
 
 @functools.partial(_moments.defjvp, symbolic_zeros=True)

@@ -13,6 +13,7 @@ from jaxruin.methods.monte_carlo.dynamics import has_plan
 from jaxruin.methods.monte_carlo.payments import MOST_OUTSTANDING, NEGLIGIBLE_SHARE
 from jaxruin.methods.monte_carlo.plans.business import event_rate
 from jaxruin.models.structure import Structure
+from jaxruin.solvers.autodiff.rules import custom_jvp
 from jaxruin.solvers.special.elementary import float_limits
 
 MAX_COUNT = 2**30
@@ -26,7 +27,7 @@ _ROUNDED_DOWN = 0.99  # keeps a limit within bounds once it is printed to three 
 
 def without_gradient(structure: Structure, u: jax.Array, horizon: Any) -> tuple[Structure, jax.Array, Any]:
     """The same arguments, such that differentiating through them raises."""
-    advice, opaque = for_derivatives(structure, horizon), jax.custom_jvp(lambda data: data)
+    advice, opaque = for_derivatives(structure, horizon), custom_jvp(lambda data: data)
 
     @opaque.defjvp
     def refuse(*_: Any) -> Any:
