@@ -13,6 +13,7 @@ from benchmarks.harness import Report
 
 TOPICS = (
     "headline",
+    "sweeps",
     "first_answer",
     "tradeoff",
     "exact",

@@ -60,7 +60,7 @@ def _sweep(report: Report) -> None:
         report.target("times faster than aggregate", seconds * models / ours.seconds, at_least=500)
     else:
         report.absent("aggregate")
-    report.target("times faster than NumPy and SciPy", plain.seconds / ours.seconds, at_least=1)
+    report.target("times faster than NumPy and SciPy", plain.seconds / ours.seconds, at_least=6)
     report.target("true error", error, at_most=1e-6)
     report.target("share of results that are ok", float(ours.result["ok"].mean()), at_least=1)
 

@@ -1,5 +1,6 @@
 """ψ for lognormal claims of mean 1, by other packages and by plain NumPy and SciPy."""
 
+import functools
 import time
 from typing import Any
 
@@ -10,13 +11,14 @@ from benchmarks import references
 from benchmarks.harness import run_actuar
 
 
+def density(sigma: float, x: Any) -> Any:
+    """At real or complex amounts."""
+    return np.exp(-((np.log(x) / sigma + sigma / 2) ** 2) / 2) / (x * sigma * np.sqrt(2 * np.pi))
+
+
 def true_ruin(sigma: float, loading: float, u: np.ndarray) -> np.ndarray:
     """In extended precision."""
-
-    def density(x: Any) -> Any:
-        return np.exp(-((np.log(x) / sigma + sigma / 2) ** 2) / 2) / (x * sigma * np.sqrt(2 * np.pi))
-
-    return references.ruin_from_density(density, 1.0, loading, u)
+    return references.ruin_from_density(functools.partial(density, sigma), 1.0, loading, u)
 
 
 def error_of(found: Any, true: np.ndarray) -> float:
