@@ -109,7 +109,7 @@ def test_the_true_law_ranks_first():
     fits = fit(draw(stats.lognorm(1.0), size=3000))
     assert fits.best.name == "lognormal"
     assert "lowest AIC" in fits.reason
-    assert fits.to_frame().aic.round(3).is_monotonic_increasing
+    assert fits.to_frame().aic.dropna().round(3).is_monotonic_increasing
     assert fits["gamma"].aic == 4 - 2 * fits["gamma"].log_likelihood
 
 

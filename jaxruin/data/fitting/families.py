@@ -86,6 +86,14 @@ class Family:
         values = {name: kind.parameter(free[at], unit) for at, (name, kind) in enumerate(self.kinds.items())}
         return values if self.edge is None else values | {self.edge: least}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """It is pickled by name, and so keeps its identity, under which its programs are compiled."""
+        return _named, (next(name for name, family in FAMILIES.items() if family is self),)
+
+
+def _named(name: str) -> Family:
+    return FAMILIES[name]
+
 
 def _gamma_start(mean: float, squared_variation: float) -> list[tuple[float, float]]:
     return [(1 / squared_variation, 1 / (squared_variation * mean))]

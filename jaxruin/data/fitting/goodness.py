@@ -6,14 +6,23 @@ Kolmogorov–Smirnov, Cramér–von Mises and related statistics without extensi
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxruin.data.fitting.observations import Observations
 
 
-def goodness(log_sf: Callable[[np.ndarray], np.ndarray], seen: Observations) -> tuple[float, float, float]:
-    """KS, its p-value, and Cramér–von Mises. Under the law, a claim's cdf given its threshold is uniform."""
+class Goodness(NamedTuple):
+    """The distances, as `Fit` describes them."""
+
+    ks: float
+    ks_pvalue: float
+    cramer_von_mises: float
+
+
+def goodness(log_sf: Callable[[np.ndarray], np.ndarray], seen: Observations) -> Goodness:
+    """The distances. Under the law, a claim's cdf given its threshold is uniform."""
     from scipy.special import kolmogorov
 
     costly = seen.amounts > 0
@@ -33,4 +42,4 @@ def goodness(log_sf: Callable[[np.ndarray], np.ndarray], seen: Observations) -> 
     heights = np.append(0.0, after)
     squares = np.sum((edges[1:] - heights) ** 3 - (edges[:-1] - heights) ** 3) / 3
     stephens = np.sqrt(count) + 0.12 + 0.11 / np.sqrt(count)
-    return distance, float(kolmogorov(stephens * distance)), float(count * squares)
+    return Goodness(distance, float(kolmogorov(stephens * distance)), float(count * squares))

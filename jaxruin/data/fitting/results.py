@@ -4,16 +4,20 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from jaxruin.core.arrays import brief
+from jaxruin.data.fitting.adequacy import Evidence
 from jaxruin.data.fitting.observations import Observations
 from jaxruin.data.wording import describe_parameters
-from jaxruin.laws import Law
+from jaxruin.laws import Empirical, Law
 
 if TYPE_CHECKING:
     import pandas
+
+Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +53,28 @@ class Fit:
     converged: bool
     _seen: Observations = field(repr=False)
     _refit: Callable[[Observations], Law] = field(repr=False)
+    _evidence: Evidence = field(repr=False)
+
+    @cached_property
+    def rejected(self) -> bool:
+        """Whether the claims reject its tail, its mean or its cdf, or it has no peak or no finite mean."""
+        return any(self._objections())
+
+    @property
+    def verdict(self) -> str:
+        """Why it is or is not `rejected`, in words."""
+        if self.rejected:
+            return f"{self.name} is rejected: {'; '.join(self._objections())}."
+        return f"{self.name} is plausible: {self._evidence.support()}."
+
+    def _objections(self) -> Iterator[str]:
+        if not self.converged:
+            yield "its likelihood has no peak"
+        yield from self._evidence.objections()
+
+    def _badness(self) -> tuple[bool, int]:
+        """Whether it is of no use in a model, and how many tests it fails."""
+        return not (self.converged and self._evidence.has_mean), len(list(self._objections()))
 
     def _resampled(self, counts: np.ndarray) -> Law:
         """`law`, fitted again to the claims counted `counts` times. It has the same pytree structure."""
@@ -68,39 +94,76 @@ class Fits:
     skipped: dict[str, str]
 
     @property
+    def plausible(self) -> tuple[Fit, ...]:
+        """The fits that are not rejected, best first. "spliced", which has no AIC, comes last."""
+        return tuple(fit for fit in self if not fit.rejected)
+
+    @cached_property
     def best(self) -> Fit:
-        """The first fit that converged and has a finite mean, or else the first of all."""
-        return self._choice[0]
+        """The first plausible fit. If all are rejected, the first of those that fail the fewest tests."""
+        return next((fit for fit in self if not fit.rejected), None) or min(self, key=Fit._badness)
+
+    @property
+    def law(self) -> Law:
+        """The law to put in a model: `best.law`, or the sample itself if every fit is rejected."""
+        return self._sample() if self.best.rejected else self.best.law
 
     @property
     def reason(self) -> str:
-        """Why `best` was chosen, in words."""
-        return self._choice[1]
-
-    @cached_property
-    def _choice(self) -> tuple[Fit, str]:
+        """Why `law` was chosen, in words."""
+        best = self.best
+        if best.rejected:
+            return f"{self._rejection()} The sample itself stands in."
         if len(self) == 1:
-            return self[0], f"{self[0].name} is the only law that was fitted."
-        passed_over = []
-        for rank, fit in enumerate(self):
-            if not fit.converged:
-                passed_over.append(f"{fit.name} ranks higher, but its likelihood has no peak.")
-            elif not np.isfinite(fit.law.mean()):
-                passed_over.append(f"{fit.name} ranks higher, but has no finite mean.")
-            else:
-                among = "the others" if passed_over else f"the {len(self)} laws fitted"
-                rivals = [other for other in self.ranked[rank + 1 :] if not math.isnan(other.aic)]
-                lead = f", {rivals[0].aic - fit.aic:,.1f} below that of {rivals[0].name}" if rivals else ""
-                verdict = f"{fit.name} has the lowest AIC of {among}{lead}."
-                return fit, " ".join([*passed_over, verdict])
-        return self[0], f"{self[0].name} has the lowest AIC, but no law both converged and has a finite mean."
+            return f"{best.name} is the only law that was fitted. {best.verdict}"
+        first, second = self.ranked[:2]
+        if best is first:
+            lead = (
+                ""
+                if math.isnan(second.aic)
+                else f", {second.aic - best.aic:,.1f} below that of {second.name}"
+            )
+            return f"{best.name} has the lowest AIC of the {len(self)} laws fitted{lead}. {best.verdict}"
+        place = "is the only law left" if math.isnan(best.aic) else "has the lowest AIC of the plausible laws"
+        return f"Though its AIC is the lowest, {first.verdict} {best.name} {place}. {best.verdict}"
+
+    def compare(self, question: Callable[[Law], Answer]) -> dict[str, Answer]:
+        """How an answer, such as the required capital, moves with the choice of law.
+
+        Args:
+            question: A function of a law of the claims, which builds a model and asks about it.
+
+        Returns:
+            Its answer for each plausible law, by name and best first, and last for the "sample" itself.
+        """
+        if not callable(question):
+            raise TypeError(
+                "question must be a function of a law, such as lambda law: "
+                f"required_capital(CramerLundberg(law, loading=0.2), 0.01), not {brief(question)}."
+            )
+        laws = {fit.name: fit.law for fit in self.plausible} | {"sample": self._sample()}
+        return {name: question(law) for name, law in laws.items()}
+
+    def _sample(self) -> Law:
+        return Empirical(self[0]._seen.amounts)
+
+    def _rejection(self) -> str:
+        if len(self) == 1:
+            return self.best.verdict
+        best = self.best
+        return f"All {len(self)} laws fitted are rejected, and {best.name} is the least bad. {best.verdict}"
+
+    def _warning(self) -> str:
+        other = "another splice" if any(fit.name == "spliced" for fit in self) else "the spliced law"
+        return f"{self._rejection()} Compare with the sample itself, or with {other}."
 
     def to_frame(self) -> "pandas.DataFrame":
         """A table with a row for each law."""
         import pandas
 
         columns = ("aic", "log_likelihood", "ks", "ks_pvalue", "cramer_von_mises", "converged", "parameters")
-        table = {column: [getattr(fit, column) for fit in self] for column in (*columns, "standard_errors")}
+        later = ("standard_errors", "rejected", "verdict")
+        table = {column: [getattr(fit, column) for fit in self] for column in (*columns, *later)}
         return pandas.DataFrame(table, index=pandas.Index([fit.name for fit in self], name="law"))
 
     def __getitem__(self, key: int | str) -> Fit:
