@@ -46,7 +46,7 @@ def test_the_spliced_law_wins_only_where_no_family_is_plausible():
 
 
 def test_a_departure_that_is_significant_but_slight_is_let_pass():
-    found = fit(np.round(draw(stats.expon(), 16_000) + 0.025, 1), "exponential").best
+    found = fit(np.maximum(draw(stats.expon(), 16_000), 0.03), "exponential").best
     assert found.ks_pvalue < 1e-6
     assert not found.rejected
 
@@ -96,3 +96,12 @@ def test_fits_pickle():
     for one, copy in zip(fits, pickle.loads(pickle.dumps(fits)), strict=True):
         assert copy.verdict == one.verdict
         assert repr(copy._resampled(counts)) == repr(one._resampled(counts)) != repr(one.law)
+
+
+def test_fits_print_briefly_and_as_tables():
+    fits = fit(draw(stats.expon()), ["exponential", "pareto", "log_gamma"])
+    _, first, second, skipped = repr(fits).splitlines()
+    assert "plausible" in first and "rejected" in second and "log_gamma was skipped" in skipped
+    assert fits._repr_html_().count("<tr>") == 3
+    assert len(repr(fits.best)) < 110
+    assert "parameters.rate" in fits.best._repr_html_()

@@ -114,7 +114,8 @@ def test_the_true_law_ranks_first():
 
 
 def test_the_choice_passes_over_infinite_means_and_missing_peaks():
-    heavy = fit(draw(stats.lomax(0.7)), ["lomax", "lognormal", "log_gamma"])
+    with pytest.warns(jxr.DataWarning, match="lognormal is the least bad"):
+        heavy = fit(draw(stats.lomax(0.7)), ["lomax", "lognormal", "log_gamma"])
     assert (heavy[0].name, heavy.best.name) == ("lomax", "lognormal")
     assert "no finite mean" in heavy.reason
     assert "above 1" in heavy.skipped["log_gamma"]
@@ -178,3 +179,12 @@ def test_single_precision():
 def test_bad_input(data, options, message):
     with pytest.raises(ValueError, match=message):
         fit(data, **options)
+
+
+@pytest.mark.filterwarnings("ignore::jaxruin.DataWarning")
+def test_a_gamma_shape_that_heads_for_zero_keeps_a_true_likelihood():
+    data = draw(stats.pareto(1.3), size=3000)
+    found = fit(data, "gamma", threshold=1.0).best
+    law = stats.gamma(found.parameters["shape"], scale=1 / found.parameters["rate"])
+    assert not found.converged
+    assert found.log_likelihood == pytest.approx(np.sum(law.logpdf(data) - law.logsf(1.0)))

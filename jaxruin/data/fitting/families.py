@@ -17,6 +17,7 @@ from jaxruin.data.fitting.observations import Points
 _GUMBEL_SPREAD, _LOGISTIC_SPREAD = 1.28, 1.8  # π/√6, π/√3: shape × sd of log Y, if Weibull or log-logistic
 _GUMBEL_SHIFT = 0.45  # Euler's γ over π/√6: a Weibull's log scale lies this many sd above the mean of log Y
 _MOST_LOG_HAZARD = 5  # at the largest claim, so that an outlier cannot swamp the first likelihood
+_LEAST_GAMMA_SHAPE = 1e-5  # above a threshold a search may head for 0, where sf = 1 − cdf has no digits
 _HALF_NORMAL_SCALE = 1.25  # √(π/2): its scale over its mean
 
 
@@ -73,6 +74,7 @@ class Family:
         starts: Their starting values, for claims with a geometric mean of 1.
         edge: A parameter that is the least possible claim, and so is estimated by the least one seen.
         above_one: Whether the law lives above 1 in the user's own unit of money, and so cannot be rescaled.
+        floor: The least that the first free coordinate may be.
     """
 
     law: Callable[..., laws.Law]
@@ -80,6 +82,7 @@ class Family:
     starts: Callable[[Summary], Sequence[Sequence[float]]]
     edge: str | None = None
     above_one: bool = False
+    floor: float = -np.inf
 
     def parameters(self, free: Any, least: Any, unit: float = 1.0) -> dict[str, Any]:
         """The law's arguments at free coordinates."""
@@ -115,7 +118,10 @@ _A_B = {"a": Kind.SHAPE, "b": Kind.SHAPE}
 FAMILIES = {
     "exponential": Family(laws.Exponential, _RATE, lambda s: [(1 / s.mean,)]),
     "gamma": Family(
-        laws.Gamma, _SHAPE | _RATE, lambda s: _gamma_start(s.mean, s.log_spread**2 / (1 + s.log_spread))
+        laws.Gamma,
+        _SHAPE | _RATE,
+        lambda s: _gamma_start(s.mean, s.log_spread**2 / (1 + s.log_spread)),
+        floor=np.log(_LEAST_GAMMA_SHAPE),
     ),
     "weibull": Family(laws.Weibull, _SHAPE | _SCALE, _weibull_start),
     "lognormal": Family(

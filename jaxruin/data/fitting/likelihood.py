@@ -101,6 +101,7 @@ def maximise(family: Family, seen: Observations, near: Maximum | None = None) ->
             )
         if (
             np.isfinite(value)
+            and free[0] >= family.floor
             and np.abs(hessian).max() < _OVERFLOWING
             and np.abs(gradient).max() < _OVERFLOWING
         ):

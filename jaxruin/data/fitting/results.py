@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from jaxruin.core.arrays import brief
+from jaxruin.core.display import displayed, html_table
 from jaxruin.data.fitting.adequacy import Evidence
 from jaxruin.data.fitting.observations import Observations
 from jaxruin.data.wording import describe_parameters
@@ -18,9 +19,11 @@ if TYPE_CHECKING:
     import pandas
 
 Answer = TypeVar("Answer")
+_HEADER = "law", "AIC", "KS", "verdict", "parameters"
 
 
-@dataclass(frozen=True, eq=False)
+@displayed
+@dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """One law, fitted.
 
@@ -72,6 +75,9 @@ class Fit:
             yield "its likelihood has no peak"
         yield from self._evidence.objections()
 
+    def _shown(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("name", "parameters", "aic", "ks", "rejected")}
+
     def _badness(self) -> tuple[bool, int]:
         """Whether it is of no use in a model, and how many tests it fails."""
         return not (self.converged and self._evidence.has_mean), len(list(self._objections()))
@@ -111,12 +117,13 @@ class Fits:
     @property
     def reason(self) -> str:
         """Why `law` was chosen, in words."""
-        best = self.best
+        best, first = self.best, self[0]
+        passed_over = "" if best is first else f"Though its AIC is the lowest, {first.verdict} "
         if best.rejected:
-            return f"{self._rejection()} The sample itself stands in."
+            return f"{passed_over}{self._rejection()} The sample itself stands in."
         if len(self) == 1:
             return f"{best.name} is the only law that was fitted. {best.verdict}"
-        first, second = self.ranked[:2]
+        second = self[1]
         if best is first:
             lead = (
                 ""
@@ -125,7 +132,7 @@ class Fits:
             )
             return f"{best.name} has the lowest AIC of the {len(self)} laws fitted{lead}. {best.verdict}"
         place = "is the only law left" if math.isnan(best.aic) else "has the lowest AIC of the plausible laws"
-        return f"Though its AIC is the lowest, {first.verdict} {best.name} {place}. {best.verdict}"
+        return f"{passed_over}{best.name} {place}. {best.verdict}"
 
     def compare(self, question: Callable[[Law], Answer]) -> dict[str, Answer]:
         """How an answer, such as the required capital, moves with the choice of law.
@@ -180,10 +187,24 @@ class Fits:
     def __len__(self) -> int:
         return len(self.ranked)
 
-    def __repr__(self) -> str:
-        lines = [f"{'law':20}{'AIC':>14}{'KS':>8}  parameters"]
+    def _rows(self) -> Iterator[tuple[str, str, str, str, str]]:
         for fit in self:
-            estimates = describe_parameters(fit.parameters, fit.standard_errors)
-            remark = "" if fit.converged else " (no peak)"
-            lines.append(f"{fit.name:20}{fit.aic:14,.1f}{fit.ks:8.4f}  {estimates}{remark}")
-        return "\n".join([*lines, *(f"{name} was skipped: {why}." for name, why in self.skipped.items())])
+            aic = "-" if math.isnan(fit.aic) else f"{fit.aic:,.1f}"
+            verdict = "no peak" if not fit.converged else "rejected" if fit.rejected else "plausible"
+            yield (
+                fit.name,
+                aic,
+                f"{fit.ks:.4f}",
+                verdict,
+                describe_parameters(fit.parameters, fit.standard_errors),
+            )
+
+    def _skips(self) -> list[str]:
+        return [f"{name} was skipped: {why}." for name, why in self.skipped.items()]
+
+    def __repr__(self) -> str:
+        lines = ["{:20}{:>14}{:>8}  {:11}{}".format(*row) for row in (_HEADER, *self._rows())]
+        return "\n".join([*lines, *self._skips()])
+
+    def _repr_html_(self) -> str:
+        return html_table("Fits", self._rows(), header=_HEADER, notes=[self.reason, *self._skips()])
