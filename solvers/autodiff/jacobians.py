@@ -17,7 +17,8 @@ from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
 
-from jaxruin.solvers.autodiff.rules import custom_jvp, custom_vmap
+from jaxruin.solvers.autodiff.chunks import if_wanted, in_wanted_cells
+from jaxruin.solvers.autodiff.rules import custom_jvp
 from jaxruin.solvers.autodiff.tangents import is_still, sparse_jvp
 
 Pointwise = Callable[[Any, jax.Array, jax.Array], tuple[jax.Array, Any]]
@@ -59,7 +60,7 @@ def differentiable(
 ) -> Pointwise:
     """`function` with derivatives in its parameters and points.
 
-    A `costly` function runs only where some point is wanted, and under `vmap` one cell at a time.
+    A `costly` function runs only where some point is wanted, and under `vmap` as `when_wanted` runs it.
     """
 
     def call(parameters: Any, points: jax.Array, wanted: jax.Array) -> tuple[jax.Array, Any]:
@@ -83,13 +84,22 @@ def differentiable(
 def when_wanted(function: Callable[..., Any]) -> Callable[..., Any]:
     """A function of pytrees that runs only where its last argument, a mask, holds somewhere, or gives zeros.
 
-    Under `vmap` it runs one cell at a time. It closes over no tracer, and its arguments have no derivatives.
+    Under `vmap`, however nested, the cells that want it are gathered and solved in chunks of bounded memory.
+    It closes over no tracer, and its arguments have no derivatives: for those, see `differentiable`.
+
+    Example:
+        ```python
+        rough = solve(model, 256)
+        wanted = ~rough.ok
+        fine = when_wanted(lambda model, wanted: solve(model, 2**16))(model, wanted)
+        best = either(wanted, fine, rough)
+        ```
     """
 
     def call(*args: Any) -> Any:
         arrays, rest = eqx.partition(args[:-1], eqx.is_array)
-        return _cell_by_cell(lambda arrays, wanted: function(*eqx.combine(arrays, rest), wanted))(
-            arrays, args[-1]
+        return in_wanted_cells(
+            lambda arrays, wanted: function(*eqx.combine(arrays, rest), wanted), arrays, args[-1]
         )
 
     return call
@@ -98,7 +108,7 @@ def when_wanted(function: Callable[..., Any]) -> Callable[..., Any]:
 def _with_rule(
     function: Pointwise, costly: bool, substitutes: Sequence[_Substitute], *, first: bool
 ) -> Pointwise:
-    wrapped = custom_jvp(_cell_by_cell(function) if costly else function)
+    wrapped = custom_jvp(functools.partial(in_wanted_cells, function) if costly else function)
 
     def rule(primals: Any, tangents: Any) -> Any:
         moving = [i for i, tangent in enumerate(tangents[0]) if not is_still(tangent)]
@@ -162,7 +172,7 @@ def _with_jacobian(
     if points.size == 1:
         return table(jax.jacrev, points, wanted)
     alone = functools.partial(table, jax.jacrev)
-    rows = lax.map(lambda one: _if_wanted(alone, *one), (points[:, None], wanted[:, None]))
+    rows = lax.map(lambda one: if_wanted(alone, *one), (points[:, None], wanted[:, None]))
     return jax.tree.map(lambda part: part[:, 0], rows)
 
 
@@ -179,30 +189,3 @@ def _forward_in_batches(function: Callable[..., Any], *, has_aux: bool) -> Calla
         return jnp.moveaxis(columns[: start.size], 0, -1), jax.tree.map(lambda part: part[0], aux)
 
     return jacobian
-
-
-def _if_wanted(function: Callable[..., Any], *args: Any) -> Any:
-    """`function` of `args`, or zeros if the mask that comes last is all false."""
-    traced = jax.jit(lambda *args: function(*args))  # so that finding the shapes costs no second trace
-    shapes = traced.eval_shape(*args)
-    return lax.cond(args[-1].any(), traced, lambda *_: jax.tree.map(jnp.zeros_like, shapes), *args)
-
-
-def _cell_by_cell(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Under `vmap`, a condition runs both branches for all cells at once. This keeps it a condition."""
-    guarded = custom_vmap(functools.partial(_if_wanted, function))
-
-    @guarded.def_vmap
-    def rule(_: int, batched: Any, *args: Any) -> Any:
-        if not any(jax.tree.leaves(batched)):  # as when only tangents are batched
-            result = _if_wanted(function, *args)
-            return result, jax.tree.map(lambda _: False, result)
-        varying, shared = eqx.partition(list(args), batched)
-
-        def each(varying: Any, _: jax.Array) -> Any:
-            return lax.map(lambda cell: guarded(*eqx.combine(cell, shared)), varying)
-
-        result = _if_wanted(each, varying, args[-1])
-        return result, jax.tree.map(lambda _: True, result)
-
-    return guarded
