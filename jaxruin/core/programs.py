@@ -32,6 +32,7 @@ _QUICK = _MIDDLING | {
     "xla_cpu_parallel_codegen_split_count": 1,
 }
 _CPU_OPTIONS = {Care.QUICK: _QUICK, Care.MIDDLING: _MIDDLING, Care.FULL: {}}
+_UNKNOWN_OPTIONS: set[str] = set()  # those that this XLA has refused, as JAX 0.12 does the older emitters
 
 _COLLECTOR = threading.Lock()
 
@@ -90,13 +91,14 @@ class Program:
 
 def _with_known_options(lowered: Any, options: dict[str, Any]) -> jax.stages.Compiled:
     """XLA's options come and go between versions, and it names any that it does not know."""
+    offered = {name: value for name, value in options.items() if name not in _UNKNOWN_OPTIONS}
     try:
-        return lowered.compile(options or None)
+        return lowered.compile(offered or None)
     except jax.errors.JaxRuntimeError as error:
-        known = {name: value for name, value in options.items() if name not in str(error)}
-        if known == options:
+        if not (refused := {name for name in offered if name in str(error)}):
             raise
-    return _with_known_options(lowered, known)
+        _UNKNOWN_OPTIONS.update(refused)
+    return _with_known_options(lowered, options)
 
 
 @contextlib.contextmanager
