@@ -84,28 +84,25 @@ def _reduced_change(problem: Problem, start: Point, end: Point, multipliers: np.
 def optax_steps(
     optimizer: Any, parts: Sequence[Callable[[Any], jax.Array]], problem: Problem, point: Point
 ) -> Descent:
-    """The steps of any optax optimiser. One with a line search sees the augmented Lagrangian of `parts`.
+    """The steps of an optax optimiser. One with a line search sees the augmented Lagrangian of `parts`.
 
     A gradient that has all but vanished may only show that the start was steep, so SQP takes the last steps.
     """
-    import optax
+    from jaxruin.decisions.optax_calls import Stepper  # optax is slow to import
 
-    space, optimizer = problem.space, optax.with_extra_args_support(optimizer)
+    space = problem.space
     first = np.abs(point.gradient).max() or 1.0
     tolerance = max(_acceptable() * first, _GRADIENT_NOISE * precision() * abs(point.value))
     rate = problem.scale.max() ** 2 / first  # the step, per unit of gradient, that is projected
     bounds = space.numbers(space.lower), space.numbers(space.upper)
 
-    @jax.jit
-    def update(state: Any, numbers: Any, gradient: Any, here: Any, multipliers: Any, weights: Any) -> Any:
-        def lagrangian(trial: Any) -> jax.Array:
-            inside = jax.tree.map(jnp.clip, trial, *bounds)
-            change = jnp.concatenate([part(inside).ravel() for part in parts]) - here
-            return here[0] + change[0] + (multipliers + weights * change[1:]) @ change[1:]
+    def lagrangian(trial: Any, here: Any, multipliers: Any, weights: Any) -> jax.Array:
+        inside = jax.tree.map(jnp.clip, trial, *bounds)
+        change = jnp.concatenate([part(inside).ravel() for part in parts]) - here
+        return here[0] + change[0] + (multipliers + weights * change[1:]) @ change[1:]
 
-        return optimizer.update(gradient, state, numbers, value=here[0], grad=gradient, value_fn=lagrangian)
-
-    state = optimizer.init(space.numbers(point.x))
+    here, unpriced = np.append(point.value, point.constraints), np.zeros_like(point.constraints)
+    stepper = Stepper(optimizer, lagrangian, space.numbers(point.x), here[0], here, unpriced, unpriced)
     while True:
         active_bounds = np.where(problem.room(point) == 0, 0, [[-np.inf], [np.inf]])
         step, multipliers = best_step(point, lambda rows: rows * rate / problem.scale**2, *active_bounds)
@@ -118,7 +115,7 @@ def optax_steps(
         penalty_weights = np.divide(0.5 / rate, lengths, where=multipliers > 0, out=np.zeros_like(lengths))
         numbers, gradient = space.numbers(point.x), space.numbers(projected / problem.scale)
         here = np.append(point.value, point.constraints)
-        updates, state = update(state, numbers, gradient, here, multipliers, penalty_weights)
+        updates = stepper.step(numbers, gradient, here[0], here, multipliers, penalty_weights)
         trials = (problem.at(point.x + space.vector(updates) / 2**k) for k in range(_MOST_HALVINGS))
         if (trial := next((trial for trial in trials if trial.usable), None)) is None:
             return

@@ -62,8 +62,9 @@ def optimize(
         bounds: `(lower, upper)`, each None, a number, or a pytree like `params`. Or a dict from the names in
             `params` to such pairs.
         subject_to: Functions like `objective`. Each may return an array, all of which must be at most 0.
-        optimizer: Any optax optimiser. The default takes L-BFGS steps within the linearised constraints,
-            needs no learning rate, and does not depend on the units of the parameters or the functions.
+        optimizer: An optax optimiser, which may look ahead and may need `value`, `grad`, `value_fn`, `obj_fn`
+            or `grad_fn`. The default takes L-BFGS steps within the linearised constraints, needs no learning
+            rate, and does not depend on the units of the parameters or the functions.
         max_steps: 500 by default, or 10,000 with an `optimizer`.
     """
     if callable(subject_to) or not isinstance(subject_to, Iterable):

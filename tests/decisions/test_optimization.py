@@ -1,3 +1,5 @@
+import functools
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -49,6 +51,51 @@ def test_any_optimiser_on_a_pytree(optimizer):
     )
     assert best.converged and best.constraints[0] <= 0
     np.testing.assert_allclose(np.append(best.params["a"], best.params["b"]), [1.5, 0.5, 0], atol=1e-5)
+
+
+def lookahead(inner):
+    return optax.lookahead(inner, sync_period=3, slow_step_size=0.5)
+
+
+def sharpness_aware(**options):
+    return optax.contrib.sam(optax.sgd(0.1), optax.sgd(0.01), **options)
+
+
+PLATEAU = optax.chain(optax.sgd(0.1), optax.contrib.reduce_on_plateau(patience=50))
+slow = functools.partial(pytest.param, marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize(
+    "optimizer",
+    [
+        pytest.param(lookahead(optax.sgd(0.1, momentum=0.5)), id="lookahead"),
+        pytest.param(optax.MultiSteps(PLATEAU, 2), id="the value, through a wrapper"),
+        pytest.param(sharpness_aware(opaque_mode=True), id="grad_fn"),
+        slow(sharpness_aware(), id="refuses other arguments"),
+        slow(optax.chain(optax.trace(0.5), lookahead(optax.sgd(0.1))), id="lookahead in a chain"),
+        slow(optax.polyak_sgd(0.2, f_min=1.5), id="Polyak"),
+        slow(optax.contrib.schedule_free_sgd(0.2), id="schedule-free"),
+        slow(optax.contrib.sophia(0.002, b1=0.5, weight_decay=0.0, update_interval=1), id="obj_fn"),
+        slow(optax.chain(optax.sgd(1.0), optax.scale_by_backtracking_linesearch(20)), id="line search"),
+        slow(optax.multi_transform({"x": optax.sgd(0.1)}, {"a": "x", "b": "x"}), id="labels"),
+    ],
+)
+def test_optimisers_that_need_more_than_a_gradient(optimizer):
+    test_any_optimiser_on_a_pytree(optimizer)
+
+
+def test_lookahead_takes_the_steps_that_optax_takes(caplog):
+    optimizer, visited = lookahead(optax.sgd(0.1, momentum=0.5)), []
+    params = optax.LookaheadParams.init_synced(jnp.array(1.0))
+    state = optimizer.init(params)
+    for _ in range(7):
+        updates, state = optimizer.update(2 * params.fast, state, params)
+        params = optax.apply_updates(params, updates)
+        visited.append(float(params.fast))
+    with pytest.warns(RuntimeWarning, match="after 7 steps"):
+        best = jxr.optimize(jnp.square, 1.0, optimizer=optimizer, max_steps=7)
+    np.testing.assert_allclose(best.params, min(visited, key=abs), 1e-9)
+    assert not caplog.records
 
 
 def test_a_module_keeps_what_is_no_parameter():
@@ -160,6 +207,12 @@ def test_failure_is_reported(objective, options, message):
         assert not jxr.optimize(objective, 0.5, **options).converged
 
 
+NEEDS_A_BATCH = optax.GradientTransformationExtraArgs(
+    lambda params: (), lambda *given, batch, **more: given[:2]
+)
+PER_EXAMPLE = optax.stateless(lambda gradients, params: -gradients.mean(0))
+
+
 @pytest.mark.parametrize(
     ("arguments", "options", "error", "message"),
     [
@@ -170,6 +223,8 @@ def test_failure_is_reported(objective, options, message):
         ((jnp.sum, np.ones(2)), {"bounds": (0, np.ones(3))}, ValueError, "fit parameters of shape"),
         ((lambda p: p["a"], {"a": 1.0}), {"bounds": {"b": (0, 1)}}, ValueError, "names 'b'"),
         ((jnp.square, 1.0), {"optimizer": optax.adam}, TypeError, "optax optimiser"),
+        ((jnp.square, 1.0), {"optimizer": NEEDS_A_BATCH}, TypeError, "'batch'.*value, grad, value_fn"),
+        ((jnp.sum, np.ones(2)), {"optimizer": PER_EXAMPLE}, TypeError, "steps of shapes.*one gradient"),
     ],
 )
 def test_bad_requests(arguments, options, error, message):
