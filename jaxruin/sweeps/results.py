@@ -25,13 +25,14 @@ class Results:
 
     Attributes:
         grid: The cells.
-        variables: The outputs by name. Floats are NaN until their cell is finished.
+        variables: The outputs by their paths, as in a store. Floats are NaN until their cell is finished.
+        names: What the user sees instead, for the paths that are places in the tuples of a derivative.
         accurate: Whether everything in a cell met its tolerance.
         rows: Views of the variables and then of `accurate`, with one row a cell.
         finished: The cells before this number are filled.
     """
 
-    def __init__(self, grid: Grid, program: Program) -> None:
+    def __init__(self, grid: Grid, program: Program, names: dict[str, str]) -> None:
         if (needed := grid.cells * program.cell_bytes) > machine.memory() // 2:
             raise ValueError(
                 f"Results for {' × '.join(f'{size:,}' for size in grid.shape)} = {grid.cells:,} cells take "
@@ -40,12 +41,17 @@ class Results:
             )
         self.grid, self.finished = grid, 0
         self.variables: dict[str, Variable] = {}
+        self.names: dict[str, str] = {}
         self._bare = list(program.outputs) == [""]
         sizes = dict(grid.sizes)
         for path, output in program.outputs.items():
             name = path or "value"
             while name in grid.coords or name in self.variables or (name != path and name in program.outputs):
                 name += "_result"  # as when `sensitivities` returns "loading" in a sweep over the loading
+            if label := names.get(path):
+                while label in grid.coords or label in self.names.values():
+                    label += "_result"
+                self.names[name] = label
             dims = list(grid.sizes)
             for position, size in enumerate(output.shape):
                 dim = f"dim_{position}"
@@ -80,6 +86,8 @@ class Results:
         """The finished results, with a warning if any missed a tolerance."""
         import xarray
 
+        from jaxruin.sweeps.aliases import with_aliases
+
         summary = self.summary()
         if summary["inaccurate_cells"]:
             first = self.grid.at(np.argmax(self._faults(0, self.finished)[1]))
@@ -91,7 +99,9 @@ class Results:
         if self._bare:
             [(name, (dims, values))] = self.variables.items()
             return xarray.DataArray(values, self.grid.coords, dims, name, summary)
-        return xarray.Dataset(self.variables, self.grid.coords, summary)
+        named = {self.names.get(path, path): variable for path, variable in self.variables.items()}
+        dataset = xarray.Dataset(named, self.grid.coords, summary)
+        return with_aliases(dataset, self.names) if self.names else dataset
 
     def _faults(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         invalid = np.zeros(stop - start, bool)

@@ -88,6 +88,8 @@ class Store:
         for name, (dims, values) in (self._coords | self._outputs).items():
             metadata[f"{name}/.zarray"] = files.describe(values)
             metadata[f"{name}/.zattrs"] = {"_ARRAY_DIMENSIONS": list(dims)}
+        for path, name in self._results.names.items():
+            metadata[f"{path}/.zattrs"]["long_name"] = name
         if columns := [name for name in self._coords if name not in self._results.grid.sizes]:
             for name in self._results.variables:
                 metadata[f"{name}/.zattrs"]["coordinates"] = " ".join(columns)

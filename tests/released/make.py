@@ -1,4 +1,4 @@
-"""Writes the files in this folder, as a user of the first release (commit fcf2b96) would have them.
+"""Writes any files that this folder lacks, as a user of the first release (commit fcf2b96) would have them.
 
     PYTHONPATH=<a checkout of that commit> python tests/released/make.py
 
@@ -30,6 +30,13 @@ def psi(sigma, loading):
     return jxr.solve(jxr.CramerLundberg(jxr.Lognormal(mu=0.0, sigma=sigma), loading=loading), [2.0, 10.0])
 
 
+def exponential_psi(sigma, loading):
+    return jxr.ruin_probability(jxr.CramerLundberg(jxr.Exponential(rate=1 / sigma), loading=loading), 2.0)
+
+
+with_gradient = jax.value_and_grad(exponential_psi, argnums=(0, 1))
+
+
 def run(store, fn=psi):
     return jxr.Sweep(fn, AXES, batch_size=8, store=store).run()
 
@@ -47,10 +54,13 @@ def main():
         add(results, piece)
 
     jax.config.update("jax_enable_x64", True)
-    run(HERE / "finished.zarr")
-    with mock.patch.object(Results, "add", add_until_ctrl_c), suppress(KeyboardInterrupt):
-        run(HERE / "half_finished.zarr")
-    (HERE / "analyze.json").write_bytes(analyze())
+    for suffix, fn in (("", psi), ("_gradient", with_gradient)):
+        if not (HERE / f"finished{suffix}.zarr").exists():
+            run(HERE / f"finished{suffix}.zarr", fn)
+            with mock.patch.object(Results, "add", add_until_ctrl_c), suppress(KeyboardInterrupt):
+                run(HERE / f"half_finished{suffix}.zarr", fn)
+    if not (HERE / "analyze.json").exists():
+        (HERE / "analyze.json").write_bytes(analyze())
 
 
 if __name__ == "__main__":

@@ -71,6 +71,18 @@ def test_a_half_finished_store_refuses_a_different_function(half_finished):
     assert contents(half_finished) == contents(HERE / "half_finished.zarr")
 
 
+@pytest.mark.parametrize(("kept", "left"), [("finished", []), ("half_finished", [(24, 48)])])
+def test_a_store_of_gradients_opens_and_answers_to_its_paths(kept, left, tmp_path, computed):
+    store = shutil.copytree(HERE / f"{kept}_gradient.zarr", tmp_path / "store.zarr")
+    result, whole = made.run(store, made.with_gradient), xr.open_zarr(HERE / "finished_gradient.zarr")
+    assert computed == left
+    assert list(result) == ["value", "grad.sigma", "grad.loading"]
+    for path, name in zip(("0", "1.0", "1.1"), result, strict=True):
+        assert_array_equal(result[name][:3], whole[path][:3])
+        assert_allclose(result[name], whole[path], rtol=1e-9)
+        xr.testing.assert_identical(result[path], xr.open_zarr(store)[path].load())
+
+
 def assert_kept(stored, found, path=("analyze",)):
     """Keys may be added, error estimates improved and messages reworded. Nothing else may change."""
     assert type(found) is type(stored), path
