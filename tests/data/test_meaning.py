@@ -59,7 +59,7 @@ def assert_right(claims, dates=LOSSES):
         ("zup;wem;lom", (LOSSES, REPORTS, SIZES)),
         ("Geboortedatum;Gemeld;Bedrag", (BIRTHS, LOSSES, SIZES)),
         ("policy_bind_date;incident_date;amount", (STARTS, LOSSES, SIZES)),
-        ("Reported;Date of loss;Closed;Amount", (REPORTS, LOSSES, REPORTS + 400, SIZES)),
+        ("Reported;Date of loss;Closed;Amount", (REPORTS, LOSSES, REPORTS + np.timedelta64(400, "D"), SIZES)),
         ("Year;Date;Built;Amount", (FEW * 0 + 2022, LOSSES, AGES + 1930, SIZES)),
         ("Event start date;Event end date;Damage", (LOSSES, REPORTS, SIZES)),
         ("Дата рождения;Дата события;Страховая сумма;Выплата", (BIRTHS, LOSSES, OTHER, SIZES)),
