@@ -95,7 +95,7 @@ def test_fits_pickle():
     counts = np.arange(200.0) % 3
     for one, copy in zip(fits, pickle.loads(pickle.dumps(fits)), strict=True):
         assert copy.verdict == one.verdict
-        assert repr(copy._resampled(counts)) == repr(one._resampled(counts)) != repr(one.law)
+        assert repr(copy._resampled(counts)[0]) == repr(one._resampled(counts)[0]) != repr(one.law)
 
 
 def test_fits_print_briefly_and_as_tables():

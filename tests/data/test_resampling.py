@@ -1,6 +1,9 @@
+import pickle
+
 import jax
 import numpy as np
 import pytest
+from scipy import optimize
 
 import jaxruin as jxr
 from jaxruin.data.caveats import DataWarning
@@ -62,6 +65,130 @@ def test_a_refitted_law_and_the_required_capital():
     )  # the premium is one standard error above the mean
     assert found.required_capital.upper == np.inf
     assert found.required_capital.numerical_error < 1e-6 * found.required_capital.estimate
+    assert found.averaged_capital == np.inf  # ruin is certain in more than 1% of them
+
+
+def at_zero(model, **options):
+    return bootstrap(model, [0.0, 3.0], key=KEY, replicates=5, **options).ruin.replicates[:, 0]
+
+
+def resampled(*samples, vary_rate=False):
+    """What `at_zero` draws: for each replicate, each sample anew with a factor on its number of claims."""
+    generator = np.random.default_rng(np.asarray(jax.random.key_data(KEY)))
+    for _ in range(5):
+        yield [
+            (
+                x[generator.integers(x.size, size=x.size)],
+                generator.poisson(x.size) / x.size if vary_rate else 1,
+            )
+            for x in samples
+        ]
+
+
+@pytest.mark.filterwarnings("error::jaxruin.DataWarning")
+def test_after_reinsure_the_net_premium_is_fixed():
+    net = jxr.reinsure(SAMPLE, jxr.ExcessOfLoss(retention=2.5, loading=0.2))
+    expected = [np.minimum(x, 2.5).mean() / net.premium for ((x, _),) in resampled(DATA)]
+    np.testing.assert_allclose(at_zero(net), expected, rtol=1e-6)  # and no warning of a tail that is ceded
+
+
+@pytest.mark.parametrize("vary_rate", [False, True])
+def test_each_sample_is_resampled_once_and_on_its_own(vary_rate):
+    other = DATA[:50] ** 2
+    lines = [SAMPLE.claims, jxr.Empirical(other), jxr.Scaled(jxr.Empirical(DATA.copy()), factor=3.0)]
+    model = jxr.CramerLundberg(jxr.Mixture(lines, weights=[0.5, 0.3, 0.2]), premium=10.0)
+    expected = [
+        ((0.5 + 0.2 * 3) * x.mean() * often + 0.3 * y.mean() * others) / 10
+        for (x, often), (y, others) in resampled(DATA, other, vary_rate=vary_rate)
+    ]
+    np.testing.assert_allclose(at_zero(model, vary_rate=vary_rate), expected, rtol=1e-6)
+
+
+def test_unpickled_fits_are_made_again_inside_other_laws():
+    other = 3 * DATA[:50]
+    fits = [fit(x, "exponential") for x in (DATA, other)]
+    model = jxr.CramerLundberg(jxr.Mixture([one.law for one in fits], weights=[0.5, 0.5]), premium=10.0)
+    expected = [(x.mean() + y.mean()) / 20 for (x, _), (y, _) in resampled(DATA, other)]
+    np.testing.assert_allclose(at_zero(model, fit=pickle.loads(pickle.dumps(fits))), expected, rtol=1e-5)
+    with pytest.raises(ValueError, match="nowhere in the model"):
+        at_zero(SAMPLE, fit=fits)
+
+
+def test_the_dual_model():
+    found = bootstrap(jxr.DualModel(SAMPLE.claims, expenses=1.0), 3.0, key=KEY, replicates=5)
+    roots = [
+        optimize.brentq(lambda r, x=x: np.exp(-r * x).mean() - 1 + r, 0.01, 1)
+        for ((x, _),) in resampled(DATA)
+    ]
+    np.testing.assert_allclose(found.ruin.replicates, np.exp(-3 * np.array(roots)), rtol=1e-6)
+
+
+@pytest.mark.parametrize(("premium", "target"), [(1.3, 0.01), (1.08, 0.1), (1.3, 0.78), (1.3, 0.95)])
+def test_the_averaged_capital_meets_the_target_on_average(premium, target):
+    fitted, premium = fit(DATA, "exponential").best, premium * DATA.mean()
+    model = jxr.CramerLundberg(fitted.law, premium=premium)
+    found = bootstrap(model, 0.0, key=KEY, target=target, fit=fitted, replicates=30)
+    start = found.ruin.replicates
+
+    def gap(u):
+        return np.mean(start * np.exp(-u * (1 - start) / (premium * start))) - target
+
+    expected = optimize.brentq(gap, 0, 1e6) if gap(0) > 0 else 0.0
+    assert found.averaged_capital == pytest.approx(expected, rel=2e-6)
+
+
+def test_a_bootstrap_is_still_four_fields_and_pickles_and_prints():
+    found = bootstrap(SAMPLE, [0.0, 3.0], key=KEY, target=0.1, replicates=5)
+    u, ruin, capital, level = copy = pickle.loads(pickle.dumps(found))
+    assert (u.shape, ruin.lower.shape, capital.lower.shape, level) == ((2,), (2,), (), 0.95)
+    assert copy.averaged_capital == found._replace(level=0.9).averaged_capital == found.averaged_capital
+    assert "averaged_capital" in repr(found) and len(repr(found)) < 300
+    assert found._repr_html_().count("<tr>") == 5
+    again = bootstrap(SAMPLE, found.averaged_capital, key=KEY, replicates=5)
+    assert again.ruin.replicates.mean() == pytest.approx(0.1, rel=3e-6)
+    assert again.averaged_capital is None
+
+
+def test_a_whole_averaged_capital_in_discrete_time():
+    model = jxr.CompoundBinomial(jxr.Empirical(np.ceil(DATA)), prob=0.33)
+    capital = bootstrap(model, 0.0, key=KEY, target=0.01, replicates=5).averaged_capital
+    short, enough = bootstrap(model, [capital - 1, capital], key=KEY, replicates=5).ruin.replicates.mean(0)
+    assert capital == round(capital) and short > 0.01 >= enough
+
+
+FEW = jxr.Empirical(DATA[:60])
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxruin.DataWarning")
+@pytest.mark.parametrize(
+    ("build", "horizon"),
+    [
+        (lambda law: jxr.CramerLundberg(law, premium=3.5), 5.0),
+        (lambda law: jxr.SparreAndersen(law, waiting=jxr.Erlang(shape=2, rate=2.0), loading=0.3), None),
+    ],
+    ids=["horizon", "renewal"],
+)
+def test_any_model_is_that_of_the_resamples(build, horizon):
+    found = bootstrap(build(FEW), 3.0, key=KEY, target=0.05, horizon=horizon, replicates=5)
+    direct = np.array(
+        [
+            jxr.ruin_probability(build(jxr.Empirical(x)), [3.0, found.averaged_capital], horizon=horizon)
+            for ((x, _),) in resampled(FEW.data)
+        ]
+    )
+    np.testing.assert_allclose(found.ruin.replicates, direct[:, 0], rtol=2e-5)
+    assert direct[:, 1].mean() == pytest.approx(0.05, rel=3e-5)
+
+
+@pytest.mark.slow
+def test_a_spliced_law_warns_unless_its_tail_is_fitted_again():
+    fitted = fit(DATA, "spliced").best
+    model = jxr.CramerLundberg(fitted.law, premium=4.0)
+    with pytest.warns(DataWarning, match="Only the body"):
+        at_zero(model)
+    expected = [x.mean() / 4 for ((x, _),) in resampled(DATA)]
+    np.testing.assert_allclose(at_zero(model, fit=fitted), expected, rtol=5e-3)
 
 
 @pytest.mark.parametrize(

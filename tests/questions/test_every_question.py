@@ -157,10 +157,9 @@ def test_certain_ruin_in_the_dual_model_blames_the_expenses():
             ask(name, jxr.DualModel(jxr.Lomax(shape=2, scale=1), expenses=2))
 
 
-@pytest.mark.parametrize("model", [MODELS[3], jxr.DualModel(LAW, expenses=0.5)], ids=["late", "dual"])
-def test_the_bootstrap_refuses_what_it_cannot_solve(model):
+def test_the_bootstrap_refuses_what_it_cannot_solve():
     with pytest.raises(TypeError, match=r"Resample the .* yourself"):
-        jxr.bootstrap(model, 3.0, key=KEY)
+        jxr.bootstrap(MODELS[3], 3.0, key=KEY)
 
 
 def test_the_advice_for_a_logarithm_and_a_capital_counts_the_relative_error_of_psi():

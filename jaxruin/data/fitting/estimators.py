@@ -45,8 +45,9 @@ def parametric(name: str, family: Family, seen: Observations) -> Fit:
     )
 
 
-def _refit_parametric(family: Family, near: Maximum, seen: Observations) -> Law:
-    return seen.as_recorded(maximise(family, seen, near).law)
+def _refit_parametric(family: Family, near: Maximum, seen: Observations) -> tuple[Law, Law]:
+    law = maximise(family, seen, near).law
+    return seen.as_recorded(law), law
 
 
 def erlang_mixture(seen: Observations) -> Fit:
@@ -73,10 +74,11 @@ def erlang_mixture(seen: Observations) -> Fit:
     )
 
 
-def _refit_mixture(near: "Mix", seen: Observations) -> Law:
+def _refit_mixture(near: "Mix", seen: Observations) -> tuple[Law, Law]:
     from jaxruin.data.fitting.erlang import fit_mixture
 
-    return seen.as_recorded(fit_mixture(seen, near).law())
+    law = fit_mixture(seen, near).law()
+    return seen.as_recorded(law), law
 
 
 def spliced(seen: Observations, splice: float | None) -> Fit:
@@ -116,9 +118,12 @@ def spliced(seen: Observations, splice: float | None) -> Fit:
     )
 
 
-def _refit_spliced(start: float, excesses: Observations, near: Maximum, seen: Observations) -> Law:
+def _refit_spliced(
+    start: float, excesses: Observations, near: Maximum, seen: Observations
+) -> tuple[Law, Law]:
     tail = maximise(FAMILIES["generalized_pareto"], excesses.counted(seen.counts[seen.amounts > start]), near)
-    return _limited(_joined(seen, start, tail.law), seen)
+    law = _joined(seen, start, tail.law)
+    return _limited(law, seen), law
 
 
 def _joined(seen: Observations, start: float, tail: Law) -> Law:

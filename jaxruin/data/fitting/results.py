@@ -55,7 +55,7 @@ class Fit:
     cramer_von_mises: float
     converged: bool
     _seen: Observations = field(repr=False)
-    _refit: Callable[[Observations], Law] = field(repr=False)
+    _refit: Callable[[Observations], tuple[Law, Law]] = field(repr=False)
     _evidence: Evidence = field(repr=False)
 
     @cached_property
@@ -82,8 +82,8 @@ class Fit:
         """Whether it is of no use in a model, and how many tests it fails."""
         return not (self.converged and self._evidence.has_mean), len(list(self._objections()))
 
-    def _resampled(self, counts: np.ndarray) -> Law:
-        """`law`, fitted again to the claims counted `counts` times. It has the same pytree structure."""
+    def _resampled(self, counts: np.ndarray) -> tuple[Law, Law]:
+        """`law` and `ground_up` for the claims counted `counts` times, with the same pytree structures."""
         return self._refit(self._seen.counted(counts))
 
 

@@ -1,0 +1,123 @@
+"""The bootstrap of Efron (1979), "Bootstrap methods: another look at the jackknife"."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxruin.core.arrays import MAX_POINTS, as_count, as_flag, is_traced
+from jaxruin.core.keys import as_key
+from jaxruin.core.parameters import NON_NEGATIVE, POSITIVE, Range, argument
+from jaxruin.core.results import Solution, default_tolerance
+from jaxruin.data.fitting import Fit, Fits
+from jaxruin.data.resampling.averaging import averaged_capital, first_row
+from jaxruin.data.resampling.replicates import Replicates
+from jaxruin.data.resampling.results import Bootstrap, interval
+from jaxruin.data.resampling.samples import Samples, as_fits
+from jaxruin.methods.auto import AUTO, SIMULATION
+from jaxruin.methods.backward.scope import expect_settled
+from jaxruin.models.base import Model, expect_model
+from jaxruin.models.structure import Structure
+
+_OPEN_UNIT = Range(0.0, 1.0)
+
+
+def bootstrap(
+    model: Model,
+    u: Any,
+    *,
+    key: jax.Array,
+    target: float | None = None,
+    horizon: float | None = None,
+    fit: Fit | Fits | Sequence[Fit | Fits] | None = None,
+    vary_rate: bool = False,
+    replicates: int = 1000,
+    level: float = 0.95,
+) -> Bootstrap:
+    """Percentile intervals for ψ(u) and the required capital, from resampling the claims.
+
+    Every `Empirical` law in the model is resampled, however it is wrapped or mixed: each sample on its own,
+    and one that occurs twice only once. The model's `loading` or `premium`, whichever it has, is the same in
+    every replicate. So the net premium that `reinsure` leaves is fixed, while the treaties of an `Insurer`
+    are priced anew. Emits a `DataWarning` where an answer rests on the tail beyond the largest claim, which
+    no resample can reach.
+
+    Args:
+        model: A model that holds an `Empirical` law or a `fit.law`.
+        u: The capitals.
+        key: The source of randomness.
+        target: A probability of ruin, for an interval for the capital that meets it, and for the
+            `averaged_capital`: the u at which the mean of the replicates' ψ(u) is the target.
+        horizon: The time within which ruin counts. By default it is infinite.
+        fit: The fit whose law is in the model, or a list of them. Each is made again for each resample.
+        vary_rate: Whether the model's `rate` was counted from these same claims, and so varies too, as do
+            the shares of the samples in a mixture.
+        replicates: The number of resamples.
+        level: The confidence level.
+    """
+    structure = expect_model(model)
+    if is_traced((model, u, key, target, horizon)):
+        raise TypeError("bootstrap runs on the host: call it outside jit, vmap and grad.")
+    if as_flag("vary_rate", vary_rate) and ((rate := getattr(model, "rate", None)) is None or callable(rate)):
+        raise ValueError(
+            f"vary_rate needs a model with a rate that is a number, and this {type(model).__name__} has none."
+        )
+    u = argument("u", u, NON_NEGATIVE)
+    level = float(argument("level", level, _OPEN_UNIT, ndim=0))
+    target = None if target is None else argument("target", target, _OPEN_UNIT, ndim=0)
+    horizon = None if horizon is None else argument("horizon", horizon, POSITIVE, ndim=0)
+    replicates = as_count("replicates", replicates, least=2, most=max(2, MAX_POINTS // max(u.size, 16)))
+    expect_settled(structure, horizon)
+    if objection := AUTO._objection(structure, horizon):
+        raise TypeError(
+            f"bootstrap {objection}. Resample the claims yourself, and solve each with {SIMULATION}."
+        )
+    samples = Samples(model, as_fits(fit))
+    seed = np.asarray(jax.random.key_data(as_key("key", key)))
+    models = Replicates(partial(samples.model, vary_rate=vary_rate), seed, replicates, horizon)
+    if target is None:
+        psi, capital, averaged = models.ruin(u.ravel()), None, None
+    else:
+        psi, capital, averaged = _with_capitals(models, structure, u.ravel(), target, horizon)
+    psi = Solution(*(part.reshape(replicates + 1, *u.shape) for part in psi))
+
+    if not structure.dual:  # larger gains could only make ruin less likely
+        capitals = u.ravel() if capital is None else np.append(u, capital.value[0])
+        samples.check_tails([part.claims for part in structure.parts], capitals)
+    found = Bootstrap(
+        u,
+        interval("ψ", psi, level),
+        None if capital is None else interval("The required capital", capital, level),
+        level,
+    )
+    found.averaged_capital = averaged
+    return found
+
+
+def _with_capitals(
+    models: Replicates, structure: Structure, u: np.ndarray, target: Any, horizon: Any
+) -> tuple[Solution, Solution, float]:
+    """ψ at u and the required capital for each replicate, and the averaged capital."""
+    capital, whole = models.capital(target), structure.discrete_time
+    row = first_row(capital.value[1:], whole)
+    psi = models.ruin(np.append(u, row))  # the search's first round comes with the capitals asked for
+    if not structure.has_flat_income:
+        # Only a search that fails, where ψ itself is sound, shows that no capital is enough.
+        hopeless = np.isnan(capital.value) & (psi.value[:, -1] > target)
+        capital = Solution(
+            *(np.where(hopeless, *pair) for pair in zip((np.inf, 0.0, True), capital, strict=True))
+        )
+    averaged = averaged_capital(
+        lambda capitals: Solution(*(part[1:] for part in models.ruin(capitals))),
+        row,
+        Solution(*(part[1:, u.size :] for part in psi)),
+        size=u.size + row.size,
+        target=float(target),
+        rtol=default_tolerance(horizon is not None),
+        needed=capital.value[1:],
+        scale=lambda: float(structure.money_scale()),
+        whole=whole,
+    )
+    return Solution(*(part[:, : u.size] for part in psi)), capital, averaged
