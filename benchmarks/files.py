@@ -45,7 +45,9 @@ def run(report: Report) -> None:
 
 def _synthetic(folder: Path, rows: int) -> Path:
     generator = np.random.default_rng(rows)
-    dates = np.datetime64("2010-01-01") + np.sort(generator.integers(3652, size=rows))
+    dates = np.datetime64("2010-01-01") + np.sort(generator.integers(3652, size=rows)).astype(
+        "timedelta64[D]"
+    )
     amounts = 1 + generator.lognormal(-0.3, 1.45, rows)
     path = folder / f"synthetic_{rows}.csv"
     with path.open("w") as file:

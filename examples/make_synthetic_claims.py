@@ -14,7 +14,7 @@ YEARS, RATE, MU, SIGMA = 5, 120, 8.5, 1.1
 def main() -> None:
     generator = np.random.default_rng(2019)
     count = generator.poisson(RATE * YEARS)
-    dates = np.sort(generator.choice(np.arange(FIRST_DAY, LAST_DAY + 1), count))
+    dates = np.sort(generator.choice(np.arange(FIRST_DAY, LAST_DAY + np.timedelta64(1, "D")), count))
     amounts = generator.lognormal(MU, SIGMA, count)
     rows = [
         f"SYNTHETIC-{number:04d},{date},{amount:.2f}"

@@ -87,7 +87,8 @@ class _Dates:
         days = np.unique(self.known).astype("datetime64[D]")
         if self.fineness == 2 and days.size <= _CLOSING_DAYS and self.known.size >= ENOUGH_VALUES:
             return True
-        firsts = [np.all(shifted.astype("datetime64[M]") == shifted) for shifted in (days, days + 1)]
+        next_days = days + np.timedelta64(1, "D")
+        firsts = [np.all(shifted.astype("datetime64[M]") == shifted) for shifted in (days, next_days)]
         return self.moment is Moment.LATER and self.fineness > 0 and any(firsts)
 
     def unfit(self) -> str | None:
