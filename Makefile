@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint lower docs bench
+.PHONY: demo test test-slow lint lower docs bench bench-here
 
 demo: $(VENV)/.has-demo
 	$(BIN)/jaxruin analyze examples/synthetic_claims.csv --loading 0.2 --capital 100000 --capital 300000 --target 0.005
@@ -26,7 +26,13 @@ docs: $(VENV)/.has-dev
 	$(BIN)/mkdocs build --strict
 	$(BIN)/pytest -q -n 2 tests/manual.py
 
-bench: $(VENV)/.has-bench
+# Only a recent Python installs the newest peers. So unless PYTHON is given, the newest at hand is used.
+bench:
+	@$(MAKE) --no-print-directory bench-here VENV=$(VENV)-bench \
+		PYTHON="$(if $(filter file,$(origin PYTHON)),$$($(PYTHON) .ci/find_python.py newest),$(PYTHON))"
+
+bench-here: $(VENV)/.has-bench
+	@$(BIN)/python -c 'import sys; sys.version_info < (3, 12) and print("This is not the newest aggregate, which needs Python 3.12 or later. Install one, and delete $(VENV).")'
 	$(BIN)/python -m benchmarks $(TOPICS)
 
 $(BIN)/python:
