@@ -11,12 +11,14 @@ import xarray
 
 import jaxruin as jxr
 from jaxruin.cli import main
+from jaxruin.decisions.premium import PremiumOptimum
 
 KEY = jax.random.key(0)
 LAW, COUNTS = jxr.Exponential(rate=1.0), jxr.Poisson(rate=0.5)
 MODEL = jxr.CramerLundberg(LAW, loading=0.2)
 DATA = [1.0, 2.0, 4.0, 8.0]
 SURFACE = xarray.DataArray([[1.0, 2.0], [3.0, 4.0]], dims=["a", "b"])
+FRONTIER = PremiumOptimum({}, [1.0], np.ones(1, bool), np.zeros(1), 1, "", MODEL, target=np.array([0.1]))
 NEVER_VALID = [np.nan, "text", object(), 1j, [[1.0], [1.0, 2.0]], 10**400, np.ma.array([1.0], mask=True)]
 
 # A valid value for each argument that needs one, by its name, and then by the function and its name.
@@ -63,6 +65,7 @@ SPECIAL = {
         "model": jxr.CramerLundberg(LAW, premium=jxr.InterestPremium(base=1.5, force=0.1)),
         "bounds": {"base": (1.1, 2.0)},
     },
+    "plots.frontier": {"optima": FRONTIER},
     "plots.ruin_curve": {"u": [1.0, 2.0]},
     "methods.ErlangMixture": {"key": KEY, "samples": 10},
     "methods.NegativeBinomialMixture": {"key": KEY, "samples": 10},
@@ -71,6 +74,7 @@ SPECIAL = {
 UNCHECKED = {
     ("Sweep", "store"),
     ("read_claims", "path"),
+    ("plots.frontier", "label"),
     ("plots.ruin_curve", "label"),
     ("plots.ruin_curve", "ax"),
     ("plots.sample_paths", "ax"),

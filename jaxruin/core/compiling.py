@@ -85,7 +85,9 @@ register_backend_cache(_use_of, "jaxruin's programs")  # so that jax.clear_cache
 class Compiled(Generic[P, T]):
     """`jax.jit` for arguments that mix data and structure, so that new numbers never compile again."""
 
-    def __init__(self, function: Callable[P, T], *, staged: bool = False, refines: bool = False) -> None:
+    def __init__(
+        self, function: Callable[P, T], *, staged: bool = False, refines: bool = False, heavy: bool = False
+    ) -> None:
         def run(data: list[Any], call: _Call) -> T:
             args, kwargs = call.arguments(data)
             with full_precision(), hosting(False), setting(FIRST_EFFORT_ONLY, call.first_effort_only):
@@ -94,7 +96,7 @@ class Compiled(Generic[P, T]):
         run.__name__ = run.__qualname__ = function.__name__
         functools.update_wrapper(self, function)
         self._function, self._jitted = function, jax.jit(run, static_argnums=1)
-        self._staged, self._refines = staged, refines
+        self._staged, self._refines, self._heavy = staged, refines, heavy
 
     def __get__(self, instance: Any, owner: type | None = None) -> Any:
         """In a class it is a method, as the function would be."""
@@ -134,6 +136,8 @@ class Compiled(Generic[P, T]):
             )
         elif self._staged:
             care = Care.QUICK  # the care goes to its stages
+        elif self._heavy and care is Care.QUICK:
+            care = Care.MIDDLING
         if self._staged and care is Care.QUICK and all(part.size for part in data):
             with setting(_IN_USE, use):
                 return self._on_host(data, call)
@@ -151,7 +155,7 @@ class Compiled(Generic[P, T]):
                 )
             return _handed_back(use.programs[choice](data))
 
-        if self._refines and care is Care.QUICK and not _has_nan(found := run(True)):
+        if self._refines and care is not Care.FULL and not _has_nan(found := run(True)):
             return found
         return run(False)
 
@@ -184,6 +188,11 @@ def compiled_carefully(function: Callable[P, T]) -> Callable[P, T]:
             return program(*args, **kwargs)
 
     return call
+
+
+def compiled_heavy(function: Callable[P, T]) -> Callable[P, T]:
+    """A stage that is most of the work of its question. For a caller who sets `CARE`, it is never quick."""
+    return Compiled(function, heavy=True)
 
 
 def compiled_lazily(function: Callable[P, T]) -> Callable[P, T]:

@@ -11,15 +11,17 @@ import numpy as np
 
 from jaxruin.core.arrays import as_count, as_floats, brief
 from jaxruin.core.conversions import current_arrays
+from jaxruin.core.display import displayed
 from jaxruin.core.results import warn_user
 from jaxruin.decisions.descent import optax_steps, quasi_newton
 from jaxruin.decisions.problem import Problem
-from jaxruin.decisions.search import Outcome, search
+from jaxruin.decisions.search import search
 from jaxruin.decisions.space import Space
 
 QUASI_NEWTON_STEPS, _OPTAX_STEPS = 500, 10_000  # by default: first-order methods need far more steps
 
 
+@displayed
 @dataclasses.dataclass(frozen=True)
 class Optimum:
     """What `optimize` found.
@@ -32,6 +34,8 @@ class Optimum:
         constraints: The values of all the constraints there, end to end. Each holds where it is at most 0.
         steps: How many steps were taken.
         message: Why the search ended.
+        multipliers: The price of each constraint, Lagrange's multiplier: the rate at which the least
+            objective falls as the constraint's 0 is raised. It is 0 if slack, and NaN without convergence.
     """
 
     params: Any
@@ -40,6 +44,7 @@ class Optimum:
     constraints: np.ndarray
     steps: int
     message: str
+    multipliers: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0), kw_only=True)
 
 
 def optimize(
@@ -94,16 +99,12 @@ def optimize(
                 f"optimizer must be an optax optimiser, such as optax.adam(0.01), not {brief(optimizer)}."
             )
         descend, limit = functools.partial(optax_steps, optimizer, parts), limit or _OPTAX_STEPS
-    return optimum(search(problem, problem.at(space.start), descend, limit or QUASI_NEWTON_STEPS), space)
-
-
-def optimum(outcome: Outcome, space: Space) -> Optimum:
-    """What a user sees of a search, with a warning if it did not converge."""
-    point, _, converged, steps, message = outcome
+    outcome = search(problem, problem.at(space.start), descend, limit or QUASI_NEWTON_STEPS)
+    point, multipliers, converged, steps, message = outcome
     if not converged:
         warn_user(message, RuntimeWarning)
     params = space.params(space.numbers(point.x))
-    return Optimum(params, point.value, converged, point.constraints, steps, message)
+    return Optimum(params, point.value, converged, point.constraints, steps, message, multipliers=multipliers)
 
 
 def with_jacobian(

@@ -1,176 +1,180 @@
-"""The cheapest premium rule that keeps the probability of ruin below a target."""
+"""The best premium or loading that keeps the probability of ruin below a target."""
 
 import dataclasses
-import functools
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxruin.core.arrays import brief
-from jaxruin.core.closures import Closure, explicit
-from jaxruin.core.compiling import compiled_carefully
+from jaxruin.core.arrays import brief, is_traced
+from jaxruin.core.closures import explicit
+from jaxruin.core.display import displayed
 from jaxruin.core.parameters import NON_NEGATIVE, POSITIVE, Range, argument
-from jaxruin.core.results import Solution, checked, default_tolerance
-from jaxruin.decisions.descent import quasi_newton
-from jaxruin.decisions.optimization import QUASI_NEWTON_STEPS, Optimum, optimum, with_jacobian
-from jaxruin.decisions.problem import Problem, as_rows
-from jaxruin.decisions.rule_space import RuleSpace
-from jaxruin.decisions.search import Outcome, search
-from jaxruin.decisions.space import Space
-from jaxruin.methods.present_value import SCOPE
-from jaxruin.models.base import expect_model
-from jaxruin.models.cramer_lundberg import CramerLundberg
-from jaxruin.models.rules import Rule, rates_at
-from jaxruin.questions.ruin import log_ruin_probability
-from jaxruin.questions.value import discounted_value
-from jaxruin.solvers.special.elementary import float_limits
+from jaxruin.core.results import checked, warn_user
+from jaxruin.decisions.optimization import Optimum
+from jaxruin.decisions.premium_search import PremiumSearch
+from jaxruin.decisions.price_fields import free_fields
+from jaxruin.decisions.price_space import PriceSpace
+from jaxruin.decisions.pricing import Pricing
+from jaxruin.decisions.search import Outcome
+from jaxruin.methods.backward.scope import expect_covered
+from jaxruin.models.base import Model, expect_model
+from jaxruin.models.priced import PRICED
 
-_HOPELESS = np.log(0.99)  # log ψ above which its slope says too little about the way to the target
+_OBJECTIVES = "premium", "profit"
+_INSTEAD = "Write the objective and the constraint as functions of the prices, and use optimize."
 
 
+@displayed
 @dataclasses.dataclass(frozen=True)
 class PremiumOptimum(Optimum):
     """What `optimize_premium` found. `params` holds the free fields, and `constraints` log(ψ(u)/target).
 
+    For an array of targets, every field but `objective` has a leading axis, as has every array in `params`
+    and `model`. Indexing gives the optimum for one target.
+
     Attributes:
-        model: The model with the best rule.
+        model: The model at the best price.
+        objective: What `value` is the present value of: "premium", or its `cost`; or "profit".
+        target: The largest acceptable probability of ruin.
+        ruin_probability: That of `model`.
+        price_of_safety: The rate at which `value` worsens as the target falls. So a target that is lower by
+            0.001 costs about 0.001 times this. It is 0 where the target does not bind.
     """
 
-    model: CramerLundberg
+    model: Any
+    _: dataclasses.KW_ONLY
+    objective: str = "premium"
+    target: Any = math.nan
+    ruin_probability: Any = math.nan
+    price_of_safety: Any = math.nan
 
+    def _shown(self) -> dict[str, Any]:
+        names = "params", "objective", "value", "target", "ruin_probability", "price_of_safety", "converged"
+        return {name: getattr(self, name) for name in names}
 
-class _Cost(eqx.Module):
-    cost: Rule
-    rule: Rule
-
-    def __call__(self, surplus: jax.Array) -> jax.Array:
-        return self.cost(rates_at(self.rule, surplus))
-
-
-class _Task(NamedTuple):
-    model: CramerLundberg
-    u: Any
-    target: Any
-    discount: Any
-    cost: Rule | None
-
-    def model_with(self, numbers: dict[str, Any]) -> CramerLundberg:
-        def fields(model: CramerLundberg) -> dict[str, Any]:
-            return {name: getattr(model.premium, name) for name in numbers}
-
-        free = eqx.combine(numbers, fields(self.model))
-        return eqx.tree_at(
-            lambda model: list(fields(model).values()), self.model, [free[name] for name in numbers]
-        )
-
-    def expense(self, numbers: dict[str, Any]) -> Solution:
-        model = self.model_with(numbers)
-        payoff = None if self.cost is None else _Cost(self.cost, model.premium)
-        return discounted_value(model, self.u, discount=self.discount, payoff=payoff, full_output=True)
-
-    def excess(self, numbers: dict[str, Any]) -> Solution:
-        """log(ψ/target), which is nearly linear in the rule, with room for the solver's tolerance."""
-        found = log_ruin_probability(self.model_with(numbers), self.u, full_output=True)
-        return found._replace(value=found.value - jnp.log(self.target) + default_tolerance())
+    def __getitem__(self, index: int) -> Self:
+        if not np.ndim(self.target):
+            raise TypeError("This is the optimum for one target. Only an array of targets gives several.")
+        parts = {name: part for name, part in vars(self).items() if name != "objective"}
+        chosen = jax.tree.map(lambda leaf: leaf[index] if eqx.is_array(leaf) else leaf, parts)
+        plain = {name: part.item() for name, part in chosen.items() if isinstance(part, np.generic)}
+        return dataclasses.replace(self, **chosen | plain)
 
 
 def optimize_premium(
-    model: CramerLundberg,
+    model: Model,
     u: Any,
     *,
     target: Any,
     discount: Any,
     bounds: Mapping[str, Any],
     cost: Callable[[Any], Any] | None = None,
+    horizon: Any = None,
+    objective: str = "premium",
 ) -> PremiumOptimum:
-    """The cheapest rule b with ψ(u) ≤ target, where b costs E ∫ exp(−discount · t) cost(b(U_t)) dt.
+    """The best premium or loading with ψ(u) ≤ target: the cheapest, or the most profitable.
 
-    The search starts from the model's rule and finds a local optimum. A step rule with free levels mostly has
-    two, so both are sought and the better is returned. If the target cannot be met within the bounds, or the
-    first-order conditions fail, `converged` is false and a `RuntimeWarning` says so.
+    The cheapest has the least E ∫ exp(−discount · t) cost(premium rate) dt, up to ruin or the horizon. The
+    most profitable has the greatest `expected_profit`, which needs a `demand` to hold the price down.
+
+    The search starts from the model's price and finds a local optimum. A step rule with free levels mostly
+    has two, so both are sought and the better is returned. If the target cannot be met within the bounds, or
+    the first-order conditions fail, `converged` is false and a `RuntimeWarning` says so.
 
     Args:
-        model: A `CramerLundberg` model, without volatility, whose premium is a rule with fields.
+        model: An `Insurer`, or any other model in continuous time with one premium or loading.
         u: The initial capital.
-        target: The largest acceptable probability of ruin.
-        discount: The force of discount.
-        bounds: `(lower, upper)` for each field of the rule that may change, such as `{"rates": (1.0, 3.0)}`.
-            The other fields stay.
-        cost: A function of the premium rate, by default the rate itself. A convex one favours even rates.
+        target: The largest acceptable probability of ruin, or an array of them for an efficient frontier.
+        discount: The force of discount: above 0, or with a horizon at least 0.
+        bounds: `(lower, upper)` for each field of the premium or loading that may change, such as
+            `{"rates": (0.1, 0.6)}` for a rule, `{"values": ...}` for a `Schedule`, or `{"loading": ...}` or
+            `{"premium": ...}` for a number. In a schedule of rules, a name stands for that field of each.
+        cost: A function of the gross premium rate, by default the rate itself. A convex one evens them out.
+        horizon: The time within which ruin and the objective count. By default it is infinite.
+        objective: "premium" or "profit".
+
+    Returns:
+        The best model, its value and its probability of ruin, and what more safety would cost.
     """
-    SCOPE.expect(
-        expect_model(model).features(), "optimize_premium", "Compare rules by the paths of simulate."
-    )
-    task = _Task(
+    structure = expect_model(model)
+    if is_traced((model, u, target, discount, horizon)):
+        raise TypeError("optimize_premium runs on the host, so it cannot be used under jit, vmap or grad.")
+    if not isinstance(objective, str) or objective not in _OBJECTIVES:
+        raise ValueError(f'objective = {brief(objective)} must be "premium" or "profit".')
+    if cost is not None and objective == "profit":
+        raise ValueError('cost is a function of the premium, so it has no part in objective="profit".')
+    horizon = None if horizon is None else argument("horizon", horizon, POSITIVE, ndim=0)
+    PRICED.expect(structure.features(), "optimize_premium", _INSTEAD)
+    expect_covered(structure, horizon, "optimize_premium", "Compare prices by the paths of simulate.")
+    targets = np.asarray(argument("target", target, Range(0.0, 1.0)), float)
+    if targets.ndim > 1 or not targets.size:
+        raise ValueError(f"target must be a number or a list of some, not an array of shape {targets.shape}.")
+    pricing = Pricing(
         model,
+        free_fields(model, bounds),
         argument("u", u, NON_NEGATIVE, ndim=0),
-        argument("target", target, Range(0.0, 1.0), ndim=0),
-        argument("discount", discount, POSITIVE, ndim=0),
+        horizon,
+        argument("discount", discount, POSITIVE if horizon is None else NON_NEGATIVE, ndim=0),
+        objective,
         None if cost is None else explicit(cost, name="cost"),
     )
-    _expect_fields(model.premium, bounds)
-    space = RuleSpace(model.premium, bounds)
-    outcome, solution = _cheapest(task, space)
-    found = dataclasses.replace(optimum(outcome, space), constraints=outcome.point.constraints[:1])
-    checked(solution, "optimize_premium", "Check the result with solve.")
-    model = task.model_with(space.numbers(outcome.point.x))
-    return PremiumOptimum(**vars(found), model=model)
+    optima = _optima(pricing, PriceSpace(model, pricing.free, bounds), targets.ravel().tolist())
+    if failed := [found for found in optima if not found.converged]:
+        others = ", ".join(f"{found.target:g}" for found in failed[1:])
+        warn_user(failed[0].message + (others and f" The search failed for {others} too."), RuntimeWarning)
+    return _stacked(optima) if targets.ndim else optima[0]
 
 
-def _cheapest(task: _Task, space: RuleSpace) -> tuple[Outcome, Solution]:
-    """The best of the searches, and the solvers' answers there.
-
-    The first constraint is the target. So `multipliers[0]` is the cost of lowering log ψ by 1.
-    """
-    order, gaps = space.level_order()
-
-    @functools.cache
-    def solved(x: tuple[float, ...]) -> tuple[Any, Solution]:
-        return jax.device_get(_slopes(task, space.numbers(np.array(x))))
-
-    def linearise(numbers: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
-        x = space.vector(numbers)
-        jacobian, found = solved(tuple(x))
-        values, rows = np.array(found.value, float), as_rows(jacobian, found.value.size)
-        if values[1] == -np.inf:  # ψ has underflowed, so the target is amply met
-            values[1], rows[1] = np.log(float_limits().tiny), 0.0
-        return np.append(values, order @ x + gaps), np.vstack([rows, order])
-
-    def searched(x: np.ndarray, within: Space = space) -> Outcome:
-        problem = Problem(within, linearise)
-        return search(problem, problem.at(x), quasi_newton, QUASI_NEWTON_STEPS)
-
-    def rank(outcome: Outcome) -> tuple[float, float]:
-        """A search that did not converge wins only by more than the tolerance."""
-        violation, value = whole.rank(whole.at(outcome.point.x))
-        return violation, value - outcome.converged * default_tolerance() * abs(value)
-
-    whole = Problem(space, linearise)
-    hopeful = whole.at(space.start).constraints[0] + np.log(task.target) < _HOPELESS
-    first = searched(space.start if hopeful else space.safest())
-    outcomes = [first]
-    for x, rates_first in space.other_starts(first.point.x, float(task.u), first.converged):
-        if whole.at(x).finite:
-            outcomes.append(searched(searched(x, space.with_levels_of(x)).point.x if rates_first else x))
-    best = min(outcomes, key=rank)._replace(steps=sum(outcome.steps for outcome in outcomes))
-    return best, solved(tuple(space.vector(space.numbers(best.point.x))))[1]
+def _optima(pricing: Pricing, space: PriceSpace, targets: Sequence[float]) -> list[PremiumOptimum]:
+    """From the loosest target to the strictest, each search starts at the last optimum found."""
+    searches = PremiumSearch(pricing, space)
+    start, found = searches.start(), {}
+    for target in sorted(set(targets), reverse=True):
+        outcome = searches.best(target, start)
+        start = outcome.point.x if outcome.converged else start
+        found[target] = _optimum(pricing, space, searches, outcome, target)
+    return [found[target] for target in targets]
 
 
-def _expect_fields(rule: Any, bounds: Any) -> None:
-    if not dataclasses.is_dataclass(rule) or isinstance(rule, Closure):
-        raise TypeError(
-            "optimize_premium needs a premium rule with fields to choose, such as InterpolatedPremium "
-            "or an Equinox module. For the best constant premium, use required_premium."
-        )
-    names = [field.name for field in dataclasses.fields(rule)]
-    if not isinstance(bounds, Mapping) or not bounds or not set(bounds) <= set(names):
-        raise ValueError(f"bounds = {brief(bounds)} must map some of the fields {names} to (lower, upper).")
+def _optimum(
+    pricing: Pricing, space: PriceSpace, searches: PremiumSearch, outcome: Outcome, target: float
+) -> PremiumOptimum:
+    point, multipliers, converged, steps, message = outcome
+    (objective, _), (log_ruin, _) = searches.at(point.x)
+    ruin, advice = math.exp(log_ruin.value), "Check the result with solve."
+    checked(objective, "optimize_premium's objective", advice)
+    # A ψ far below the target needs no digits of its own.
+    amply = ruin == 0 or ruin * math.exp(min(log_ruin.error, 1.0) + 1) < target
+    checked(log_ruin._replace(ok=log_ruin.ok | amply), "optimize_premium's log ψ", advice)
+    numbers = space.numbers(point.x)
+    return PremiumOptimum(
+        space.params(numbers),
+        float(objective.value),
+        converged,
+        point.constraints[:1],
+        steps,
+        message if converged else f"For a target of {target:g}, ψ = {ruin:.6g} was reached. {message}",
+        pricing.model_with(numbers),
+        multipliers=multipliers[:1],
+        objective=pricing.payoff,
+        target=target,
+        ruin_probability=ruin,
+        price_of_safety=float(multipliers[0]) / target,  # the multiplier is the price of log ψ
+    )
 
 
-@compiled_carefully
-def _slopes(task: _Task, numbers: dict[str, Any]) -> tuple[Any, Solution]:
-    return with_jacobian([task.expense, task.excess], numbers, lambda found: found.value)
+def _stacked(optima: Sequence[PremiumOptimum]) -> PremiumOptimum:
+    def stack(*leaves: Any) -> Any:
+        return np.stack(leaves) if eqx.is_array(leaves[0]) else leaves[0]
+
+    def stacked(name: str) -> Any:
+        parts = [getattr(found, name) for found in optima]
+        return jax.tree.map(stack, *parts) if name in ("params", "model") else np.array(parts)
+
+    return dataclasses.replace(
+        optima[0], **{name: stacked(name) for name in vars(optima[0]) if name != "objective"}
+    )

@@ -29,6 +29,11 @@ class _Constant(eqx.Module):
         return self.rate
 
 
+def covers(structure: Structure, horizon: Any) -> bool:
+    """Whether the equation holds for a model's present values. If not, they take the backward equation."""
+    return not SCOPE.objection(structure.features(horizon, losses_matter=True))
+
+
 def present_value(structure: Structure, u: jax.Array, discount: Any, payoff: Any, rtol: float) -> Estimate:
     """V at any capitals. The payoff is a rule, a number, or None for the premium."""
     valid = structure.valid & POSITIVE.holds(discount) & REAL.holds(u)

@@ -37,8 +37,13 @@ def ruin(
 
 
 def log_ruin(structure: Structure, u: jax.Array, horizon: Any = None, method: Method = AUTO) -> Estimate:
-    """log ψ, which is not `ok` where ψ meets an absolute tolerance without a digit of its own."""
-    value, error, ok, log_scale, _ = ruin(structure, u, horizon, method, relative=True)
+    """log ψ, also where ψ itself underflows."""
+    return logarithm(ruin(structure, u, horizon, method, relative=True))
+
+
+def logarithm(found: Estimate) -> Estimate:
+    """That of ψ, which is not `ok` where ψ meets an absolute tolerance without a digit of its own."""
+    value, error, ok, log_scale, _ = found
     relative = xp.stop_gradient(xp.where(error == 0, 0, error / value))
     return Estimate(
         xp.log(value) + log_scale, -xp.log1p(-xp.minimum(relative, 1)), ok & (relative < _ONE_DIGIT)

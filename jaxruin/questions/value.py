@@ -37,8 +37,7 @@ def _present_value(
     structure: Structure, u: jax.Array, discount: Any, payoff: Any, rtol: float, horizon: Any
 ) -> Estimate:
     """By the Volterra equation where it holds, which is the faster."""
-    features = structure.features(horizon, losses_matter=True)
-    if not (isinstance(payoff, TimedTerm) or volterra.SCOPE.objection(features)):
+    if volterra.covers(structure, horizon) and not isinstance(payoff, TimedTerm):
         return over_padded(lambda u: _by_volterra(structure, u, discount, payoff, rtol), u)
     if isinstance(payoff, Parametrised):
         structure = dataclasses.replace(structure, valid=structure.valid & payoff._valid())

@@ -1,9 +1,15 @@
+import pickle
+
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
+from scipy.optimize import brentq, minimize_scalar
 
 import jaxruin as jxr
 from jaxruin.core.results import Solution
-from jaxruin.decisions import premium
+from jaxruin.decisions.pricing import Measured, Pricing
 
 CLAIMS = jxr.Exponential(rate=1.0)
 
@@ -43,12 +49,13 @@ def test_the_better_of_two_local_optima_from_a_flat_start():
 def test_levels_that_would_cross_stay_in_order(monkeypatch):
     """In place of the solvers, a cost that is least at levels (6, 4), and a ψ that underflows."""
 
-    def slopes(task, numbers):
+    def objective(_, numbers):
         off = np.asarray(numbers["levels"]) - [6, 4]
-        values = np.array([1 + off @ off, -np.inf])
-        return {"levels": np.array([2 * off, np.nan * off])}, Solution(values, np.zeros(2), np.ones(2, bool))
+        return Measured(Solution(1 + off @ off, 0.0, True), {"levels": 2 * off})
 
-    monkeypatch.setattr(premium, "_slopes", slopes)
+    underflow = Measured(Solution(-np.inf, 0.0, True), {"levels": np.full(2, np.nan)})
+    monkeypatch.setattr(Pricing, "objective", objective)
+    monkeypatch.setattr(Pricing, "log_ruin", lambda *_: underflow)
     best = cheapest([1.5, 1.4, 1.3], {"levels": (0.0, 20.0)}, levels=[1.0, 12.0])
     low, high = best.model.premium.levels
     assert best.converged and best.constraints.shape == (1,) and 4.9999 < low < high < 5.0001
@@ -62,11 +69,107 @@ def test_a_target_out_of_reach():
     np.testing.assert_array_equal(best.model.premium.rates, 1.2)
 
 
-def test_bad_requests():
-    with pytest.raises(ValueError, match=r"\['levels', 'rates'\]"):
-        cheapest([1.5, 1.5], {"rate": (1.0, 2.0)})
-    for rule in (1.5, lambda x: 1.5 + x):
-        with pytest.raises(TypeError, match="rule with fields"):
-            jxr.optimize_premium(
-                jxr.CramerLundberg(CLAIMS, premium=rule), 1.0, target=0.1, discount=0.1, bounds={}
-            )
+def demand(loading):
+    return jnp.exp(-3 * (loading - 0.2))
+
+
+def closed_forms(loading, u=20.0, discount=0.05):
+    """ψ and the profit of `INSURER`, from the discounted chance of ruin for exponential claims."""
+    rate = 10 * np.exp(-3 * (loading - 0.2))
+    income = (1 + loading) * rate - 0.8
+    root = np.roots([income, rate + discount - income, -discount]).max()
+    profit = (income - rate) / discount * (1 - (1 - root) * np.exp(-root * u))
+    return rate / income * np.exp((rate / income - 1) * u), profit
+
+
+INSURER = jxr.Insurer(CLAIMS, rate=10.0, loading=0.01, demand=demand, expenses=0.8)
+
+
+@pytest.mark.slow
+def test_a_frontier_against_closed_forms():
+    """Ruin is certain at the start, and at the highest loading too. No loading meets the last target."""
+    targets = [0.008, 0.1, 0.005, 1e-5]
+    with pytest.warns(RuntimeWarning, match="target of 1e-05.*infeasible"):
+        found = jxr.optimize_premium(
+            INSURER, 20.0, target=targets, discount=0.05, bounds={"loading": (0.0, 2.0)}, objective="profit"
+        )
+    np.testing.assert_array_equal(found.converged, [True, True, True, False])
+
+    def binding(target):
+        return brentq(lambda loading: closed_forms(loading)[0] - target, 0.3, 0.65, xtol=1e-14)
+
+    free = minimize_scalar(lambda loading: -closed_forms(loading)[1], bounds=(0.2, 0.7)).x
+    loadings = [binding(0.008), free, binding(0.005)]
+    np.testing.assert_allclose(found.model.loading[:3], loadings, 1e-3)
+    np.testing.assert_allclose(found.value[:3], [closed_forms(loading)[1] for loading in loadings], 2e-6)
+    np.testing.assert_allclose(found.ruin_probability[[0, 2]], [0.008, 0.005], 3e-6)
+    for index in (0, 2):
+        lower, higher = (closed_forms(binding(targets[index] + step))[1] for step in (-1e-7, 1e-7))
+        np.testing.assert_allclose(found.price_of_safety[index], (higher - lower) / 2e-7, 1e-4)
+    assert found.price_of_safety[1] * 0.1 < 1e-5 * found.value[1]
+
+    one = found[2]
+    assert (one.target, one.converged, one.value) == (0.005, True, found.value[2])
+    assert jxr.ruin_probability(one.model, 20.0) <= 0.005
+    assert pickle.loads(pickle.dumps(found))[2].value == one.value
+    ax = jxr.plots.frontier(found, ax=Figure().add_subplot())
+    np.testing.assert_array_equal(ax.lines[0].get_xydata().T, [[0.005, 0.008, 0.1], found.value[[2, 0, 1]]])
+    assert len(ax.collections[0].get_offsets()) == 1
+    with pytest.raises(ValueError, match="array of targets"):
+        jxr.plots.frontier(one)
+
+
+@pytest.mark.slow
+def test_the_most_profitable_loading_for_each_year():
+    """The value is from spectral collocation of the backward equation, on two grids."""
+    claims, loading = jxr.Lognormal(mu=0.0, sigma=1.0), jxr.Schedule([1.0, 2.0], [0.4, 0.4, 0.4])
+    model = jxr.Insurer(claims, rate=50.0, loading=loading, demand=demand, expenses=8.0, interest=0.02)
+    goal = {"target": 0.011, "discount": 0.05, "horizon": 3.0, "objective": "profit"}
+    best = jxr.optimize_premium(model, 45.0, bounds={"values": (0.05, 1.0)}, **goal)
+    assert best.converged and jxr.ruin_probability(best.model, 45.0, horizon=3.0) <= 0.011
+    np.testing.assert_allclose(best.value, 26.153993976025603, 2e-5)
+
+
+def test_a_name_stands_for_that_field_of_every_rule_in_a_schedule(monkeypatch):
+    """In place of the solvers, a cost that is least where every free number is 2."""
+
+    def objective(_, numbers):
+        off = jax.tree.map(lambda part: np.asarray(part) - 2, numbers)
+        cost = sum((part**2).sum() for part in jax.tree.leaves(off))
+        return Measured(Solution(1 + cost, 0.0, True), jax.tree.map(lambda part: 2 * part, off))
+
+    def log_ruin(_, numbers):
+        return Measured(Solution(-10.0, 0.0, True), jax.tree.map(np.zeros_like, numbers))
+
+    monkeypatch.setattr(Pricing, "objective", objective)
+    monkeypatch.setattr(Pricing, "log_ruin", log_ruin)
+    rule = jxr.InterpolatedPremium([0.0, 30.0], [0.5, 0.4])
+    model = jxr.Insurer(CLAIMS, loading=jxr.Schedule([1.0, 3.0], [rule, 0.3, rule]))
+    bounds = {"rates": (0.1, 0.9), "values": (0.1, 0.7), "times": (0.5, 4.0)}
+    best = jxr.optimize_premium(model, 5.0, target=0.1, discount=0.0, horizon=4.0, bounds=bounds)
+    first, flat, last = best.model.loading.values
+    assert best.converged and flat == 0.7 and len(best.params["rates"]) == 2
+    np.testing.assert_array_equal([first.rates, last.rates, last.levels], [[0.9, 0.9], [0.9, 0.9], [0, 30]])
+    assert 1.9999 < best.model.loading.times[0] < best.model.loading.times[1] < 2.0001
+    with pytest.raises(TypeError, match="one target"):
+        best[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "error", "message"),
+    [
+        ({"bounds": {"rates": (0.1, 0.5)}}, ValueError, r"\['loading'\]"),
+        ({"model": jxr.Insurer(CLAIMS, premium=lambda x: 1.5 + x)}, TypeError, "rule with fields"),
+        ({"model": jxr.RegimeSwitching([INSURER] * 2, np.zeros((2, 2)))}, TypeError, "use optimize"),
+        ({"model": jxr.Insurer(CLAIMS, loading=0.2, inflation=0.02)}, ValueError, "needs a horizon"),
+        ({"objective": "profit", "cost": jnp.square}, ValueError, "cost"),
+        ({"objective": "dividends"}, ValueError, "objective"),
+        ({"target": [[0.1]]}, ValueError, "target"),
+        ({"target": []}, ValueError, "target"),
+        ({"discount": 0.0}, ValueError, "discount"),
+    ],
+)
+def test_bad_requests(changes, error, message):
+    request = {"model": INSURER, "u": 1.0, "target": 0.1, "discount": 0.1, "bounds": {"loading": (0.1, 0.5)}}
+    with pytest.raises(error, match=message):
+        jxr.optimize_premium(**request | changes)

@@ -13,6 +13,7 @@
     setting       All of the above for one problem, and its meshes at each effort.
     rounds        The error, and the search for meshes that meet a tolerance at one effort.
     refinement    The efforts in turn, and derivatives.
+    gradient      A value and its gradient in stages, for an optimiser on the host.
     horizons      Any capitals and horizons, in groups that share a march.
     scope         Which models are covered, and the messages for the others.
     ruin          ψ, as a solver that `Auto` may choose.

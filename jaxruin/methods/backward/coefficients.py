@@ -85,6 +85,14 @@ class PriceLevels(NamedTuple):
         return jnp.where(others, factors, 1).prod(-1) * self.used
 
 
+class Weights(NamedTuple):
+    """The weights of `scheme.operators`, the mass and the payoff, as `radau.System` takes them."""
+
+    operators: jax.Array
+    mass: jax.Array
+    payoff: jax.Array
+
+
 def capped(mesh: Mesh, ceilings: jax.Array) -> tuple[jax.Array, jax.Array]:
     """At [state, panel], whether it is the thin panel at the state's ceiling, and whether it is above."""
     reached = mesh.edges[:-1] >= ceilings[:, None] * (1 - tie() / 2)
@@ -95,8 +103,8 @@ def capped(mesh: Mesh, ceilings: jax.Array) -> tuple[jax.Array, jax.Array]:
 @compiled
 def weights_on(
     terms: Terms, unit: jax.Array, mesh: Mesh, ceilings: jax.Array, steps: Steps, prices: PriceLevels
-) -> tuple[jax.Array, jax.Array, jax.Array]:
-    """The weights of `scheme.operators`, the mass and the payoff, as `radau.System` takes them.
+) -> Weights:
+    """The accounts at the nodes of every step.
 
     The surplus rests on the thin panel at a ceiling, where its income is paid out. Above that, V′ is 1 for
     dividends and otherwise 0, which is an algebraic equation.
@@ -142,7 +150,7 @@ def weights_on(
         return whole.reshape(*steps.times.shape, -1)
 
     mass = jnp.broadcast_to(~above & ~steps.steady[:, None, None, None], claims[:, 0].shape)
-    return (
+    return Weights(
         jnp.stack([per_step(*pair) for pair in weights], 2),
         mass.reshape(mass.shape[0], -1).astype(float),
         per_step(payoff, slope),

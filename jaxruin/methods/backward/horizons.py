@@ -20,7 +20,7 @@ def expected(structure: Structure, reward: Reward, u: jax.Array, horizon: Any, r
     """The expected reward at finite capitals that are not negative, and positive horizons that broadcast."""
     problem = Problem.of(structure, reward)
     if horizon is None:
-        return refined(problem, u.ravel(), None, xp.zeros(u.size, int), rtol).reshape(u.shape)
+        return refined(problem, u.ravel(), None, xp.zeros(u.size, int), rtol)[0].reshape(u.shape)
     shape = np.broadcast_shapes(u.shape, horizon.shape)
     lengths = (1,) * (len(shape) - horizon.ndim) + horizon.shape
     axes = np.argsort([length == 1 for length in lengths], kind="stable")
@@ -32,7 +32,7 @@ def expected(structure: Structure, reward: Reward, u: jax.Array, horizon: Any, r
     column = xp.repeat(xp.arange(each), capitals.shape[1])
 
     def group(given: tuple[jax.Array, jax.Array]) -> Estimate:
-        return refined(problem, given[0].ravel(), given[1], column, rtol)
+        return refined(problem, given[0].ravel(), given[1], column, rtol)[0]
 
     given = capitals[chosen], horizon.ravel()[chosen]
     found = group((given[0][0], given[1][0])) if groups == 1 else xp.map(group, given)

@@ -14,6 +14,7 @@ import numpy as np
 
 from jaxruin.core.arrays import nan_unless
 from jaxruin.core.compiling import compiled
+from jaxruin.core.remembering import remembered
 from jaxruin.laws.base import Law
 from jaxruin.laws.integrals import extent
 from jaxruin.methods.backward.rewards import Reward
@@ -80,6 +81,18 @@ class Terms(eqx.Module):
     reward: Reward
     deflated: bool = eqx.field(static=True, default=False)
 
+    @classmethod
+    def of(cls, structure: Structure, reward: Reward) -> "Terms":
+        if structure.regimes is not None:
+            _, generator, start = structure.regimes
+            chain = Chain(generator, xp.eye(start.size), xp.ones(start.size), start)
+        elif structure.waiting is not None:
+            chain = _phases(structure.waiting)
+        else:
+            chain = Chain(xp.zeros((1, 1)), xp.eye(1), xp.ones(1), xp.ones(1))
+        chain = chain._replace(frequency=nan_unless(structure.valid, chain.frequency))  # NaN ends the search
+        return cls(tuple(part.as_accounts() for part in structure.parts), chain, structure.delay, reward)
+
     @property
     def states(self) -> int:
         return self.chain.start.size
@@ -107,17 +120,10 @@ class Problem(NamedTuple):
 
     @classmethod
     def of(cls, structure: Structure, reward: Reward) -> "Problem":
-        if structure.regimes is not None:
-            _, generator, start = structure.regimes
-            chain = Chain(generator, xp.eye(start.size), xp.ones(start.size), start)
-        elif structure.waiting is not None:
-            chain = _phases(structure.waiting)
-        else:
-            chain = Chain(xp.zeros((1, 1)), xp.eye(1), xp.ones(1), xp.ones(1))
-        chain = chain._replace(frequency=nan_unless(structure.valid, chain.frequency))  # NaN ends the search
-        terms = Terms(tuple(part.as_accounts() for part in structure.parts), chain, structure.delay, reward)
         laws = tuple(part.claims for part in structure.parts)
-        return cls(terms, laws, tuple(part.once(_tabulated) for part in structure.parts))
+        return cls(
+            Terms.of(structure, reward), laws, tuple(part.once(_tabulated) for part in structure.parts)
+        )
 
     @property
     def unit(self) -> jax.Array:
@@ -137,6 +143,7 @@ def _phases(waiting: Law) -> Chain:
     )
 
 
+@remembered(1)
 @compiled
 def _tabulated(law: Law) -> Claims:
     fixed = frozen(law)

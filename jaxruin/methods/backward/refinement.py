@@ -6,7 +6,7 @@ Derivatives come from solving once more on the last meshes, and from the adjoint
 
 import functools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 
@@ -25,8 +25,21 @@ from jaxruin.solvers.host import on_host, xp
 _STEPS_FOR_DIGIT = 0.8  # in the first check. Each damps the fastest modes twentyfold
 
 
-def refined(problem: Problem, u: jax.Array, horizons: Any, column: jax.Array, rtol: float) -> Estimate:
-    """V at a vector of capitals, each within the `column`-th of a few horizons, or of None."""
+class Attempt(NamedTuple):
+    """The meshes with which the search ended at one effort."""
+
+    setting: Setting
+    effort: Effort
+    grid: Grid
+
+
+def refined(
+    problem: Problem, u: jax.Array, horizons: Any, column: jax.Array, rtol: float
+) -> tuple[Estimate, list[Attempt]]:
+    """V at a vector of capitals, each within the `column`-th of a few horizons, or of None.
+
+    On the host, the attempts that it took come with it.
+    """
     stay_staged()
     beyond = u / problem.unit > largest_capital()
     cells = Cells(xp.where(beyond, largest_capital(), u / problem.unit), column)
@@ -36,6 +49,7 @@ def refined(problem: Problem, u: jax.Array, horizons: Any, column: jax.Array, rt
     efforts, top = setting.efforts(), setting.domain.top
     pace = xp.asarray(math.ceil(-_STEPS_FOR_DIGIT * math.log10(rtol)), top.dtype)
     grids = [Grid(setting.first_density(top, fixed_cells.z), pace, top)]
+    attempts: list[Attempt] = []
 
     def attempt(effort: Effort, wanted: jax.Array) -> Estimate:
         at_effort = functools.partial(search, effort, effort.steps < efforts[-1].steps, rtol)
@@ -46,12 +60,13 @@ def refined(problem: Problem, u: jax.Array, horizons: Any, column: jax.Array, rt
         )
         grids.append(better)
         if on_host():
+            attempts.append(Attempt(setting, effort, grid))
             return found
 
         def again(given: Any, cells: Cells, wanted: jax.Array) -> jax.Array:
-            replay = functools.partial(_replay, effort, rtol)
+            solve = functools.partial(replay, effort, rtol)
             return cells.own(
-                (differentiable(replay, costly=True) if rare else replay)(given, cells.z, wanted)[0]
+                (differentiable(solve, costly=True) if rare else solve)(given, cells.z, wanted)[0]
             )
 
         return found._replace(
@@ -68,10 +83,10 @@ def refined(problem: Problem, u: jax.Array, horizons: Any, column: jax.Array, rt
         error=xp.where(beyond, bound, found.error),
         ok=xp.where(beyond, bound <= rtol * TOLERANCE_FLOOR, found.ok),
     )
-    return either(certain, Estimate(1.0, 0.0), Estimate(*found[:4]))
+    return either(certain, Estimate(1.0, 0.0), Estimate(*found[:4])), attempts
 
 
-def _replay(
+def replay(
     effort: Effort, rtol: float, given: tuple[Problem, Any, Setting, Grid], z: jax.Array, _: jax.Array
 ) -> tuple[jax.Array, tuple[()]]:
     """V at [capital, horizon] on the grid of a search, as a function of the problem and the horizons."""

@@ -142,6 +142,7 @@ class Reward(eqx.Module):
         penalty: What ruin by a claim costs, if anything.
         creeping: What it costs to reach 0 by diffusion or by a negative income.
         payoff: What is earned in unit time: a term, the name of a field of `Rates`, or None.
+        utility: A function whose value at the payoff counts in its place, or None.
         dividends: Whether what a barrier pays out counts.
         injections: Whether capital is injected in place of ruin. It then counts, given the penalty `Deficit`.
         timed: Whether the penalty is multiplied by the time of ruin.
@@ -153,6 +154,7 @@ class Reward(eqx.Module):
     penalty: ClaimPenalty | None = None
     creeping: Any = 0.0
     payoff: Any = None
+    utility: Rule | None = None
     dividends: bool = eqx.field(static=True, default=False)
     injections: bool = eqx.field(static=True, default=False)
     timed: bool = eqx.field(static=True, default=False)
@@ -162,8 +164,10 @@ class Reward(eqx.Module):
     def earned(self, rates: Rates, t: jax.Array, x: jax.Array) -> jax.Array:
         """The payoff at the times and surpluses at which the accounts have these `rates`."""
         if isinstance(self.payoff, str):
-            return getattr(rates, self.payoff)
-        return value_at(0.0 if self.payoff is None else self.payoff, t, x)
+            payoff = getattr(rates, self.payoff)
+        else:
+            payoff = value_at(0.0 if self.payoff is None else self.payoff, t, x)
+        return payoff if self.utility is None else rates_at(self.utility, payoff)
 
 
 ANY_RUIN = Reward(penalty=RUIN, creeping=1.0, is_ruin=True, is_chance=True)

@@ -12,8 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import block_diag
 
-from jaxruin.core.compiling import compiled
-from jaxruin.methods.backward.coefficients import Coefficients, PriceLevels, capped, weights_on
+from jaxruin.core.compiling import compiled, compiled_heavy
+from jaxruin.core.remembering import remembered
+from jaxruin.methods.backward.coefficients import Coefficients, PriceLevels, Weights, capped, weights_on
 from jaxruin.methods.backward.problem import Chain, Claims, Problem, Terms
 from jaxruin.methods.backward.rewards import RUIN, ClaimPenalty, ClaimsOnMesh
 from jaxruin.solvers.autodiff.tangents import frozen, with_slope
@@ -26,6 +27,7 @@ from jaxruin.solvers.special.elementary import float_limits
 _LEAST_DISCOUNT = 0.5  # a power of the least float: it makes V = 0, and not 0/0, where nothing ever happens
 _DISCOUNT = 3  # its place among the `operators`, whose weight is the length of the step
 _CURVATURE_RTOL = 0.02  # the most that a series' last two terms may add to its second derivative
+_IN_ROUND, _MESHES = 3, 8  # the marches of a round, and the meshes of two rounds for each of two rewards
 _NEXT_TO_LAST = 0.25  # the weight of that term in a series' tail, in case the last is small by chance
 
 
@@ -53,12 +55,14 @@ class Marched(NamedTuple):
         tails: For each panel, the largest `tail` in any state and at any time.
         sizes: And the largest mean value.
         changes: And by how much that changed in the step next to time 0.
+        stages: V as `radau.march` gives it.
     """
 
     series: jax.Array
     tails: jax.Array
     sizes: jax.Array
     changes: jax.Array
+    stages: jax.Array
 
 
 class _Ends(NamedTuple):
@@ -71,6 +75,17 @@ class _Ends(NamedTuple):
     diffuses: bool
 
 
+class Scheme(NamedTuple):
+    """The part of the equation on a layout that the accounts leave as it is. They give the `Weights`."""
+
+    mesh: Mesh
+    ceilings: jax.Array
+    steps: Steps
+    chain: Chain
+    ends: _Ends
+    claims: Sequence[tuple[jax.Array, ...]]
+
+
 def tail(series: jax.Array) -> jax.Array:
     """A measure of what is left out of Legendre series, whose terms run along the next to last axis."""
     return jnp.abs(series[..., -1, :]) + _NEXT_TO_LAST * jnp.abs(series[..., -2, :])
@@ -78,6 +93,11 @@ def tail(series: jax.Array) -> jax.Array:
 
 def solved(problem: Problem, layout: Layout, rtol: Any) -> Marched:
     """V on this layout. Each step is iterated to `rtol`."""
+    return marched(*discretised(problem, layout), rtol)
+
+
+def discretised(problem: Problem, layout: Layout) -> tuple[Scheme, Weights]:
+    """The equation on this layout, as arrays: all that `marched` sees of it."""
     terms, (mesh, ceilings, steps, prices) = problem.terms, layout
     reward, claims = terms.reward, []
     special = None if reward.penalty is None or reward.penalty == RUIN else reward.penalty
@@ -90,13 +110,14 @@ def solved(problem: Problem, layout: Layout, rtol: Any) -> Marched:
         claims.append((matrices, survival, penalties))
     weights = weights_on(terms, problem.unit, mesh, ceilings, steps, prices)
     ends = _Ends(reward.discount, reward.creeping, reward.injections, reward.timed, terms.diffuses)
-    return _marched(mesh, ceilings, steps, terms.chain, ends, claims, *weights, rtol)
+    return Scheme(mesh, ceilings, steps, terms.chain, ends, claims), weights
 
 
 def _in_own_unit(mesh: Mesh, unit: jax.Array, claims: Claims, level: Any = 1.0) -> Mesh:
     return mesh._replace(edges=mesh.edges * (unit / claims.unit / level))
 
 
+@remembered(_MESHES)
 @compiled
 def _claims_on(claims: Claims, mesh: Mesh, unit: jax.Array, levels: jax.Array) -> tuple[jax.Array, jax.Array]:
     return jax.vmap(lambda level: claim_operator(claims.table, _in_own_unit(mesh, unit, claims, level)))(
@@ -156,19 +177,9 @@ def operators(
     return jnp.concatenate([plain, moved]), jnp.concatenate([added, penalties.reshape(moved.shape[:2])])
 
 
-@compiled
-def _marched(
-    mesh: Mesh,
-    ceilings: jax.Array,
-    steps: Steps,
-    chain: Chain,
-    ends: _Ends,
-    claims: Sequence[tuple[jax.Array, ...]],
-    weights: jax.Array,
-    mass: jax.Array,
-    payoff: jax.Array,
-    rtol: Any,
-) -> Marched:
+def system_of(scheme: Scheme, given: Weights) -> tuple[System, jax.Array]:
+    """The linear system of all the steps, and its forcing."""
+    (mesh, ceilings, steps, chain, ends, claims), (weights, mass, payoff) = scheme, given
     states, panels = chain.start.size, mesh.thin.size
 
     def by_panel(values: jax.Array) -> jax.Array:
@@ -185,15 +196,29 @@ def _marched(
         steps.total,
     )
     forcing = sum((weights * by_panel(added)).transpose(2, 0, 1, 3), by_panel(payoff))
-    values = march(system, forcing[..., None] * steps.running[:, None, None], rtol)
-    if ends.timed:  # the time of ruin is the integral of 1 up to it, so the penalty's value is a payoff
-        values = march(system, weights[:, :, _DISCOUNT, :, None] * values, rtol)
-    at_steps = values[:, -1].reshape(len(values), panels, states, -1, values.shape[-1]).swapaxes(1, 2)
-    series = element().to_series @ at_steps
+    return system, forcing[..., None] * steps.running[:, None, None]
+
+
+def series_of(scheme: Scheme, values: jax.Array) -> jax.Array:
+    """From the system's solution, V's Legendre series at [step, state, panel, term, horizon]."""
+    shape = len(values), scheme.mesh.thin.size, scheme.chain.start.size, -1, values.shape[-1]
+    return element().to_series @ values[:, -1].reshape(shape).swapaxes(1, 2)
+
+
+@remembered(_IN_ROUND)
+@compiled_heavy
+def marched(scheme: Scheme, weights: Weights, rtol: Any) -> Marched:
+    """The solution of what `discretised` gives."""
+    system, forcing = system_of(scheme, weights)
+    values = march(system, forcing, rtol)
+    # The time of ruin is the integral of 1 up to it, so the penalty's value is then a payoff.
+    if scheme.ends.timed:
+        values = march(system, system.weights[:, :, _DISCOUNT, :, None] * values, rtol)
+    series = series_of(scheme, values)
     fixed = jax.lax.stop_gradient(series)
     means = fixed[..., 0, :]
     changes = jnp.abs(means[0] - means[min(1, len(means) - 1)]).max(0)
-    return Marched(series[0], tail(fixed).max((0, 1)), jnp.abs(means).max((0, 1)), changes)
+    return Marched(series[0], tail(fixed).max((0, 1)), jnp.abs(means).max((0, 1)), changes, values)
 
 
 def _nan_unless_resolved(solution: tuple[Mesh, jax.Array], z: jax.Array) -> jax.Array:
