@@ -1,5 +1,7 @@
-"""A five-year plan on the Danish fire claims: its capital, against simulation, and its gradient."""
+"""A five-year plan on the Danish fire claims: its capital, its gradient and its best price."""
 
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -61,6 +63,11 @@ def run(report: Report) -> None:
     )
     report.row("ψ in a new process", cold[1].wall, compile=cold[0].wall - cold[1].wall)
     report.target("that first answer with no cache, over import jax", cold[0].wall / unit.wall, at_most=6)
+    with tempfile.TemporaryDirectory() as folder:
+        plot = str(Path(folder, "rule.png"))
+        example = best_process("off", "examples/optimal_premium.py", str(_CLAIMS), "--plot", plot)
+    report.row("examples/optimal_premium.py, with no cache", example.wall)
+    report.target("that example, over import jax", example.wall / unit.wall, at_most=30)
 
 
 def _gradient(report: Report, claims: jxr.Law, u: float) -> None:
