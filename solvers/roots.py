@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxruin.solvers import linear
 from jaxruin.solvers.autodiff.tangents import frozen, implicit
 from jaxruin.solvers.estimate import Estimate, either
 from jaxruin.solvers.host import on_host, xp
@@ -287,7 +288,7 @@ def fixed_point(function: Function, guess: jax.Array) -> tuple[jax.Array, jax.Ar
         # The steps left sum to change/(1 − ratio), and a ratio of 1 − 1/k takes over 10k steps to get here.
         return point, change * (1 + steps / 10) + noise
 
-    def solve(linear: Function, change: jax.Array) -> jax.Array:
-        return jnp.linalg.solve(jax.jacfwd(linear)(change), change)
+    def solve(linearised: Function, change: jax.Array) -> jax.Array:
+        return linear.solve(jax.jacfwd(linearised)(change), change)
 
     return lax.custom_root(lambda x: function(x) - x, guess, iterate, solve, has_aux=True)

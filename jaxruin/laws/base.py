@@ -21,6 +21,7 @@ from jaxruin.core.parameters import (
     argument,
 )
 from jaxruin.laws import custom, integrals
+from jaxruin.solvers import linear
 from jaxruin.solvers.autodiff.constants import constant
 from jaxruin.solvers.autodiff.tangents import frozen, known, no_slope
 from jaxruin.solvers.quadrature.gauss import Quadrature
@@ -374,7 +375,7 @@ class Equilibrium(Law):
         if (form := self.law._phase_type()) is None:
             return None
         initial, generator = form
-        times = jnp.linalg.solve(-generator.T, initial)
+        times = linear.solve(-generator.T, initial)
         return times / times.sum(), generator
 
     def _sample(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:

@@ -14,6 +14,7 @@ from jax import lax
 from jaxruin.laws.gamma import MAX_PHASES
 from jaxruin.methods.base import Request, Solver
 from jaxruin.models.structure import Feature, Scope, Structure
+from jaxruin.solvers import linear
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.phase_type import phase_tail
 from jaxruin.solvers.special.elementary import float_limits, tolerance_factor
@@ -53,7 +54,7 @@ def _solve(request: Request) -> Estimate:
         log_scale = lax.stop_gradient(exponent)
         tail, returns = jnp.exp(jnp.where(log_scale > -jnp.inf, exponent - log_scale, 0.0)), jnp.ones(())
     else:
-        times, exits = jnp.linalg.solve(-generator.T, initial), -generator.sum(-1)
+        times, exits = linear.solve(-generator.T, initial), -generator.sum(-1)
         ladder = times / times.sum()
         if structure.volatility is None:
             tail, log_scale = phase_tail(

@@ -13,9 +13,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.scipy.linalg import solve_triangular
 
 from jaxruin.solvers.autodiff.rules import custom_jvp
+from jaxruin.solvers.linear import substitute
 from jaxruin.solvers.series.convolution import block_size, convolve, in_blocks, product, tile
 from jaxruin.solvers.special.elementary import float_limits
 
@@ -39,7 +39,7 @@ def renewal(kernel: jax.Array, forcing: jax.Array) -> jax.Array:
         return (x - convolve(kernel, x))[::-1]
 
     def solve(_: object, right: jax.Array) -> jax.Array:
-        return _substitute(jnp.broadcast_to(1 - kernel[0], kernel.shape), kernel, right[::-1], None)
+        return _by_blocks(jnp.broadcast_to(1 - kernel[0], kernel.shape), kernel, right[::-1], None)
 
     return lax.custom_linear_solve(system, forcing[::-1], solve, symmetric=True)
 
@@ -48,7 +48,7 @@ def renewal(kernel: jax.Array, forcing: jax.Array) -> jax.Array:
 def compound_poisson(jumps: jax.Array, log_first: jax.Array) -> jax.Array:
     """The coefficients of exp(log_first + Σ_{j≥1} jumps[j] · z^j), even if the first ones underflow."""
     index = jnp.arange(jumps.size, dtype=jumps.dtype)
-    return _substitute(jnp.maximum(index, 1), index * jumps, (index == 0).astype(jumps.dtype), log_first)
+    return _by_blocks(jnp.maximum(index, 1), index * jumps, (index == 0).astype(jumps.dtype), log_first)
 
 
 @compound_poisson.defjvp
@@ -69,7 +69,7 @@ def compound_logarithmic(masses: jax.Array, ratio: jax.Array) -> jax.Array:
 
 
 @jax.jit
-def _substitute(
+def _by_blocks(
     diagonal: jax.Array, kernel: jax.Array, forcing: jax.Array, log_scale: jax.Array | None
 ) -> jax.Array:
     """The solution. Given `log_scale`, it is scaled down as it grows, and returned times exp(log_scale)."""
@@ -85,7 +85,7 @@ def _substitute(
         j, pivots = inputs
         matrix = jnp.where(np.eye(block, dtype=bool), pivots, -within)
         previous, carried = state.block, product(state.block, before)
-        solved = state._replace(block=solve_triangular(matrix, state.pending[j] + carried, lower=True))
+        solved = state._replace(block=substitute(matrix, state.pending[j] + carried))
         result = solved.block
         if log_scale is not None:
             solved = _rescaled(matrix, j, solved, carried)
@@ -131,7 +131,7 @@ def _rescaled(matrix: jax.Array, j: jax.Array, state: _State, carried: jax.Array
         right = pending[j] + _halved(carried, exponent - state.exponent)
         kept = index <= last
         rest = jnp.where(kept[:, None], jnp.eye(index.size), matrix)
-        block = solve_triangular(rest, jnp.where(kept, _halved(now.block, halvings), right), lower=True)
+        block = substitute(rest, jnp.where(kept, _halved(now.block, halvings), right))
         return _State(pending, block, exponent)
 
     return lax.while_loop(lambda now: too_large(now.block).any() & (now.exponent < jnp.inf), resume, state)

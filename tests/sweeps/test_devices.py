@@ -102,3 +102,20 @@ def test_two_processes_share_a_sweep_and_its_store(python, printed, tmp_path):
     for name in ("whole0", "whole1", "resumed0", "resumed1"):
         assert_allclose(np.load(tmp_path / f"{name}.npy"), expected, rtol=1e-14)
     assert_allclose(xr.open_zarr(tmp_path / "store")["value"], expected, rtol=1e-14)
+
+
+def test_wide_batches_of_linear_systems_do_not_wait_for_each_other(python, printed):
+    script = """
+    import faulthandler
+    import jaxruin as jxr
+    from jaxruin.solvers.series.recursion import renewal
+
+    def both(a):
+        phases = jxr.PhaseType(jnp.ones(30) / 30, a * (jnp.eye(30, k=1) - jnp.eye(30)))
+        return phases.mean() * a + renewal(a * (jnp.arange(256) == 1), jnp.ones(256))[-1] * (1 - a)
+
+    faulthandler.dump_traceback_later(200, exit=True)  # a hang ends as a failure
+    result = Sweep(both, {"a": np.linspace(0.1, 0.8, 8192)}, batch_size=1024).run()
+    print(result.min().item(), result.max().item())
+    """
+    assert_allclose(np.array(printed(python(script)), float), 16.5, rtol=1e-12)

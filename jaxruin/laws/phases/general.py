@@ -26,6 +26,7 @@ from jaxruin.core.parameters import (
 from jaxruin.laws.alias import Alias
 from jaxruin.laws.base import Law
 from jaxruin.laws.phases.mixtures import decay_landmarks
+from jaxruin.solvers import linear
 from jaxruin.solvers.autodiff.tangents import frozen
 from jaxruin.solvers.phase_type import phase_chances
 from jaxruin.solvers.special.elementary import safe_log
@@ -89,7 +90,7 @@ class PhaseType(Law):
 
     def _remaining(self) -> jax.Array:
         """The mean time to absorption from each phase."""
-        return jnp.linalg.solve(-self._phase_type()[1], jnp.ones(self.initial.size))
+        return linear.solve(-self._phase_type()[1], jnp.ones(self.initial.size))
 
     def _weighted(self, x: jax.Array, values: Any) -> tuple[jax.Array, jax.Array]:
         """The mean of `values` over the phase at time x, as a factor and a logarithm."""
@@ -125,7 +126,7 @@ class PhaseType(Law):
         """Whether M(r) is finite, which is when the equations for (M(r) − 1)/r have a positive solution."""
         identity = jnp.eye(self.initial.size)
         matrix = jnp.where(self._visited()[:, None], -self._phase_type()[1] - r * identity, identity)
-        growth = jnp.linalg.solve(lax.stop_gradient(matrix), jnp.ones(self.initial.size))
+        growth = linear.solve(lax.stop_gradient(matrix), jnp.ones(self.initial.size))
         return POSITIVE.holds(growth).all()
 
     def _mgf_limit(self) -> jax.Array:
@@ -147,7 +148,7 @@ class PhaseType(Law):
         def one(r: jax.Array) -> jax.Array:
             inside = self._converges(r)
             matrix = -generator.T - jnp.where(inside, r, 0.0) * jnp.eye(initial.size)
-            return jnp.where(inside, (jnp.linalg.solve(matrix, initial) * values).sum(), jnp.inf)
+            return jnp.where(inside, (linear.solve(matrix, initial) * values).sum(), jnp.inf)
 
         return jnp.vectorize(one)(r)
 

@@ -13,6 +13,7 @@ from jaxruin.core.results import TOLERANCE_FLOOR
 from jaxruin.methods.base import Request, Solver
 from jaxruin.models.cumulant import Cumulant
 from jaxruin.models.structure import Feature, Scope
+from jaxruin.solvers import linear
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.phase_type import phase_chances, phase_tail
 from jaxruin.solvers.quadrature.gauss import graded_edges
@@ -45,7 +46,7 @@ def _solve(request: Request) -> Estimate:
 
     # At a small loading the iteration would crawl along one direction, in which R fixes the answer.
     pinned = (structure.safety_loading() < 1) & (decay > 0)
-    harmonic = jnp.linalg.solve(-generator - jnp.where(pinned, decay, 0) * jnp.eye(size), exits)
+    harmonic = linear.solve(-generator - jnp.where(pinned, decay, 0) * jnp.eye(size), exits)
 
     def chain(ladder: jax.Array) -> tuple[jax.Array, jax.Array]:
         return generator + jnp.outer(exits, ladder), exits * (1 - ladder.sum())
