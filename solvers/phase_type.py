@@ -19,6 +19,7 @@ from jax import lax
 
 from jaxruin.solvers.autodiff.loops import repeat
 from jaxruin.solvers.series.convolution import product
+from jaxruin.solvers.special.elementary import float_limits
 
 _TERMS = 21  # a step holds a Poisson(1) number of jumps, and 21 or more have a chance below 1e-20
 _DIGITS = 100  # the most squarings: 2^100 steps reach past a rate that is 1e-30 of the fastest
@@ -36,11 +37,11 @@ class _Squaring(NamedTuple):
 
 
 def _take_digit(state: _Squaring) -> _Squaring:
-    half = jnp.floor(state.steps / 2)
+    half, tiny = jnp.floor(state.steps / 2), float_limits().tiny
     odd = state.steps > 2 * half
     moved = product(state.chances, state.step)
     total = lax.stop_gradient(moved.sum(-1))
-    total = jnp.where(odd & (total > 0), total, 1.0)
+    total = jnp.where(odd & (total >= tiny), total, 1.0)
     chances = jnp.where(odd[:, None], moved / total[:, None], state.chances)
     log_scale = state.log_scale + jnp.where(odd, state.log_step + jnp.log(total), 0.0)
 
@@ -51,7 +52,7 @@ def _take_digit(state: _Squaring) -> _Squaring:
     square *= jnp.where(young, (1 - absorbed) / sums, 1.0)[:, None]
     visited = (state.visited[:, None] & (square > 0)).any(0) | state.visited
     top = lax.stop_gradient(jnp.where(visited, square.sum(-1), 0.0).max())
-    top = jnp.where((top > 0) & (top < 0.5) | (top > 2), top, 1.0)
+    top = jnp.where((top >= tiny) & (top < 0.5) | (top > 2), top, 1.0)
     step = jnp.minimum(square / top, _CEILING)
     return _Squaring(step, log_square + jnp.log(top), absorbed, visited, chances, log_scale, half)
 

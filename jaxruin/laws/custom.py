@@ -41,7 +41,8 @@ def _guarded(law: UsersLaw, formula: Formula, x: jax.Array) -> jax.Array:
 
     Where the formula is flat or overflows, that point alone is cut off from the derivatives of the law.
     """
-    next_to_zero = float(float_limits().tiny) ** 0.25  # stands for 0, yet its cube and 1/cube are finite
+    tiny = float(float_limits().tiny)  # less counts as 0, on a GPU too, which keeps subnormal numbers
+    next_to_zero = tiny**0.25  # stands for 0, yet its cube and 1/cube are finite
 
     def number(law: UsersLaw, x: jax.Array) -> jax.Array:
         return jnp.reshape(jnp.asarray(formula(law, x), float), ())
@@ -49,11 +50,12 @@ def _guarded(law: UsersLaw, formula: Formula, x: jax.Array) -> jax.Array:
     def one(x: jax.Array) -> jax.Array:
         y = jnp.where(x > 0, x, x + next_to_zero)
         plain, slope = frozen(jax.jvp(lambda y: number(law, y), (y,), (y,)))
-        live = jnp.isfinite(slope) & (plain > 0) & ((plain < 1) | (plain < 1 + _SLIGHT_EXCESS) & (slope < 0))
+        falling = (plain < 1) | (plain < 1 + _SLIGHT_EXCESS) & (slope < 0)
+        live = jnp.isfinite(slope) & (plain >= tiny) & falling
         inputs = jax.tree.map(lambda a: jnp.where(live, a, frozen(a)) if is_traced(a) else a, (law, y))
         value = number(*inputs)
         exact = jnp.where((x > 0) | jnp.isnan(at_zero), plain, at_zero)
-        clipped = jnp.where(exact > 0, jnp.minimum(exact, 1.0), 0.0)
+        clipped = jnp.where(exact >= tiny, jnp.minimum(exact, 1.0), 0.0)
         return clipped + jnp.where(live, value - frozen(value), 0.0)
 
     at_zero = frozen(number(law, jnp.zeros(())))

@@ -14,7 +14,7 @@ from jaxruin.solvers.autodiff.rules import custom_jvp
 from jaxruin.solvers.autodiff.tangents import frozen
 from jaxruin.solvers.quadrature.breakpoints import blur, break_slopes, survey
 from jaxruin.solvers.quadrature.gauss import Quadrature, gauss_panels, joined
-from jaxruin.solvers.special.elementary import at_most, float_limits
+from jaxruin.solvers.special.elementary import as_divisor, at_most, float_limits
 
 _REPORTED_KINKS = 16  # each costs the solvers a panel, even where it is padding
 _LEAST_JUMP = 1e3  # times the relative width searched; a density with a fall so steep is all but an atom
@@ -74,7 +74,7 @@ def balanced_rule(law: integrals.Integrable, edges: jax.Array) -> Quadrature:
     tails = law._sf(at_most(cuts * (1 + blur()), end))
     rest = -jnp.diff(tails, prepend=1.0) - jnp.append(0.0, (weights * jnp.exp(log_density)).sum(-1))
     # Held relative to sf, like the density, so that an exponential weight cannot overflow first.
-    before = jnp.append(1.0, jnp.where(tails[:-1] > 0, tails[:-1], 1.0))
+    before = jnp.append(1.0, as_divisor(tails[:-1]))
     factor = jnp.where(jnp.isnan(marks[0]), jnp.nan, 1 / before)
     ends = Quadrature(cuts, rest * frozen(factor), frozen(jnp.log(before)))
     return joined(Quadrature(points.ravel(), weights.ravel(), log_density.ravel()), ends)

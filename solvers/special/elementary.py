@@ -19,6 +19,16 @@ def float_limits() -> Any:
     return jnp.finfo(jnp.result_type(float))
 
 
+def vanishes(x: Any) -> jax.Array:
+    """x ≤ 0, or x is subnormal. A CPU flushes such a number to 0, but a GPU keeps it, and 1/x overflows."""
+    return x < float_limits().tiny
+
+
+def as_divisor(x: jax.Array) -> jax.Array:
+    """x, or 1 where it `vanishes`."""
+    return jnp.where(x >= float_limits().tiny, x, 1.0)
+
+
 def tolerance_factor(depth: jax.Array) -> jax.Array:
     """What rtol is multiplied by for a value exp(−depth). Past underflow only its logarithm can be right."""
     return xp.where(depth > -math.log(float_limits().tiny), depth, 1.0)
@@ -33,10 +43,10 @@ def horner(coefficients: Sequence[Any], z: jax.Array) -> jax.Array:
 
 
 def safe_log(x: jax.Array) -> jax.Array:
-    """log x, and -inf with a zero derivative where x ≤ 0."""
-    positive = jnp.where(x <= 0, 1.0, x)
+    """log x, and -inf with a zero derivative where x `vanishes`."""
+    positive = jnp.where(vanishes(x), 1.0, x)
     lift = lax.stop_gradient(1 / jnp.where(positive < _TINY, positive, 1.0))
-    return jnp.where(x <= 0, -jnp.inf, jnp.log(positive * lift) - lax.stop_gradient(jnp.log(lift)))
+    return jnp.where(vanishes(x), -jnp.inf, jnp.log(positive * lift) - lax.stop_gradient(jnp.log(lift)))
 
 
 def capped_exp(z: jax.Array) -> jax.Array:

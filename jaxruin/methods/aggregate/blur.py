@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxruin.methods.aggregate import moment_matching
+from jaxruin.solvers.special.elementary import as_divisor
 
 _SPLIT_VARIANCE = 1 / 6  # the mean of θ(1 − θ), for a claim of k + θ steps
 _SIXTH_AT_MOST, _SIXTH_SLOPE = 3.6, 12  # of |Π (θ − j)| over the stencil: its top, and its slope at θ = 0
@@ -45,7 +46,7 @@ class Blur(NamedTuple):
         matched: jax.Array,
     ) -> "Blur":
         """For claims that are above 0 with chance `positive`, and off the points with chance `moved`."""
-        divisor = jnp.where(positive > 0, positive, 1)
+        divisor = as_divisor(positive)
         size = (tails.sum() + bias) / divisor
         variance = jnp.minimum(_SPLIT_VARIANCE * moved / divisor, size)
         unmatched = _SPLIT_VARIANCE * tails[min(moment_matching.CELLS, tails.size - 1)] / divisor

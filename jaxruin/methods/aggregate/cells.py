@@ -18,7 +18,7 @@ from jax import lax
 from jaxruin.methods.aggregate.blur import Blur, Errors, errors
 from jaxruin.solvers.autodiff.tangents import frozen
 from jaxruin.solvers.series.convolution import tail_sums
-from jaxruin.solvers.special.elementary import float_limits
+from jaxruin.solvers.special.elementary import as_divisor, float_limits
 
 _CLEAR = 6  # cells from an atom: three that its splitting and derivatives touch, and three for differences
 _SMOOTHED_PARTS = 2**14  # crowds are averaged over one such part of the lattice, too little to bias them
@@ -85,12 +85,12 @@ class Parabola(NamedTuple):
 
     def inverse(self, ahead: jax.Array) -> jax.Array:
         """The x with so much mass `ahead`, by the stable root of the quadratic."""
-        density = jnp.where(self.density > 0, self.density, 1)
+        density = as_divisor(self.density)
         back, ratio = ahead / density, self.bend / density
         straight = back + ratio * (back - lax.stop_gradient(back)) ** 2 / 2
         slope = 1 + ratio / 2
         square = slope**2 - 2 * ratio * back
-        curved = 2 * back / (slope + jnp.sqrt(jnp.where(square > 0, square, 1)))
+        curved = 2 * back / (slope + jnp.sqrt(as_divisor(square)))
         return self.k + 0.5 - jnp.where(self.curved, curved, straight)
 
 

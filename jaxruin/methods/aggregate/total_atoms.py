@@ -23,6 +23,7 @@ from jaxruin.methods.aggregate.discretization import atom_masses
 from jaxruin.methods.aggregate.transform import summable
 from jaxruin.solvers.autodiff.tangents import clip_value
 from jaxruin.solvers.series.fft import Circle
+from jaxruin.solvers.special.elementary import as_divisor, vanishes
 
 _CLEAR = 100  # times the rounding noise: a smaller mass cannot be placed to a hundredth of a step
 _LONE = 1e-2  # in steps²: a variance this small means that one atom has all but a few per cent of the mass
@@ -116,8 +117,8 @@ def _one_a_cell(found: _Candidates, points: int) -> tuple[_Candidates, _Candidat
     weights = jnp.where(kept, found.masses, 0)
     parts = jnp.stack([jnp.ones_like(places), found.places - places, jnp.where(kept, variances, 0)])
     mass, motion, variance = jnp.zeros((3, points)).at[:, cell].add(weights * parts, mode="drop")
-    divisor = jnp.where(mass > 0, mass, 1)
-    place = jnp.where(mass > 0, place, jnp.arange(points)) + motion / divisor
+    divisor = as_divisor(mass)
+    place = jnp.where(vanishes(mass), jnp.arange(points), place) + motion / divisor
     atoms = _Candidates(mass, place, lax.stop_gradient(variance / divisor))
     return atoms, found._replace(masses=found.masses - weights)
 
