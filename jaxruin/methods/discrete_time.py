@@ -21,8 +21,9 @@ from jaxruin.models.structure import Feature, Scope, Structure
 from jaxruin.solvers.autodiff.loops import repeat, with_enough
 from jaxruin.solvers.autodiff.tangents import clip_value, frozen
 from jaxruin.solvers.estimate import Estimate, either
+from jaxruin.solvers.series.convolution import discounted_sums
 from jaxruin.solvers.series.recursion import renewal
-from jaxruin.solvers.special.elementary import capped_exp, safe_log
+from jaxruin.solvers.special.elementary import as_divisor, capped_exp, safe_log
 
 # Lengths of tables. Each is compiled, and the last bounds the time, which grows with its square.
 _CAPITALS, _STATES = (256, 4096, 65536), (256, 2048, 16384)
@@ -62,7 +63,7 @@ def _ultimate(
     structure: Structure, distance: jax.Array, tilt: jax.Array, drift: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
     """ψ(u) = π(u) + Σ_{x<u} P(Y > x) ψ(u − x) for u ≥ 1, and ψ(0) = π(0), with their errors."""
-    certain, decay = structure.certain_ruin(), jnp.exp(-tilt)
+    certain = structure.certain_ruin()
     solvable = structure.can_fall() & ~certain
     last = int(_CAPITALS[-1] * _TRUSTED)
     far, index = jnp.maximum(distance, last), jnp.minimum(distance, last).astype(int)
@@ -74,8 +75,8 @@ def _ultimate(
 
     def solve(size: int) -> tuple[jax.Array, jax.Array]:
         kernel, end = _tilted_tails(structure, tilt, size), ends[_CAPITALS.index(size)]
-        _, losses = lax.scan(lambda after, term: (term + decay * after,) * 2, end, kernel, reverse=True)
-        table = jnp.append(losses[0], renewal(kernel * solvable, jnp.append(losses[1:], end) * solvable))
+        losses = discounted_sums(jnp.append(kernel, end), tilt)
+        table = jnp.append(losses[0], renewal(kernel * solvable, losses[1:] * solvable))
         inside = table[index], jnp.zeros_like(distance)
         if size < last:
             return inside
@@ -100,7 +101,7 @@ def _subexponential_tail(
 ) -> tuple[jax.Array, jax.Array]:
     """ψ(u)/π(u) tends to 1/(1 − mean), typically like 1/u. The whole gap that is left counts as error."""
     limit = 1 / jnp.where(margin > 0, margin, 1.0)
-    gap = last / jnp.where(last_loss > 0, last_loss, 1.0) - limit
+    gap = last / as_divisor(last_loss) - limit
     return losses * (limit + gap * share), jnp.minimum(losses * jnp.abs(gap), last)
 
 

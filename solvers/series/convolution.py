@@ -5,6 +5,7 @@ matrix X_j[c, r] = x[j·block + r − c], block i + j of f ∗ x receives the pr
 Tiles are full, so no product is spent on zeros.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -60,9 +61,25 @@ def convolve(first: jax.Array, second: jax.Array) -> jax.Array:
 
 def tail_sums(terms: jax.Array, beyond: ArrayLike = 0.0) -> jax.Array:
     """`beyond` + Σ_{j>k} terms[j] for each k, added from the far end so that small sums keep their digits."""
-    return lax.scan(
-        lambda total, term: (total + term, total), jnp.zeros_like(terms[0]) + beyond, terms, reverse=True
-    )[1]
+
+    def in_turn(terms: jax.Array) -> jax.Array:
+        return lax.scan(
+            lambda total, term: (total + term,) * 2, jnp.zeros_like(terms[0]), terms, reverse=True
+        )[1]
+
+    # XLA sums by a tree. On a CPU, code that was compiled in haste runs five times faster as a loop.
+    by_tree = functools.partial(lax.cumsum, reverse=True)
+    return lax.platform_dependent(jnp.append(terms[1:], beyond), cpu=in_turn, default=by_tree)
+
+
+def discounted_sums(terms: jax.Array, rate: jax.Array) -> jax.Array:
+    """Σ_{j≥k} e^(−rate · (j − k)) terms[j] for each k. Each step doubles the number of terms in a sum."""
+
+    def doubled(sums: jax.Array, lag: jax.Array) -> tuple[jax.Array, None]:
+        later = lax.dynamic_slice_in_dim(jnp.pad(sums, (0, terms.size)), lag, terms.size)
+        return sums + jnp.exp(-rate * lag) * later, None
+
+    return lax.scan(doubled, terms, 2 ** jnp.arange((terms.size - 1).bit_length()))[0]
 
 
 def _digits(count: int) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 from jaxruin.core.parameters import PROBABILITY, Condition, Real, argument, parameter, sums_to_one
 from jaxruin.laws.atoms import draw_index
 from jaxruin.laws.counts.base import CountLaw
+from jaxruin.solvers.autodiff.tangents import clip_value
 from jaxruin.solvers.quadrature.gauss import Quadrature, atoms
 from jaxruin.solvers.series.convolution import tail_sums
 from jaxruin.solvers.special.elementary import expm1_remainder, safe_log, weighted
@@ -68,7 +69,7 @@ class Discrete(CountLaw):
 
     def _tails(self) -> jax.Array:
         tails = tail_sums(self.masses)
-        return tails / (tails[0] + self.masses[0])  # exactly 1 below the first mass
+        return clip_value(tails / (tails[0] + self.masses[0]), 0, 1)  # sums by a tree differ in rounding
 
     def _cdf(self, x: jax.Array) -> jax.Array:
         sums = jnp.cumsum(self.masses)
