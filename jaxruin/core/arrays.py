@@ -1,5 +1,6 @@
 """Turning what users pass into arrays, and refusing what cannot be used."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -8,7 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxruin.solvers.host import xp
+from jaxruin.solvers.devices import ROWS_AT_ONCE, over_rows
+from jaxruin.solvers.host import on_host, xp
 
 T = TypeVar("T")
 
@@ -111,11 +113,12 @@ def nan_unless(valid: Any, value: Any) -> jax.Array:
     return value * xp.where(valid, 1.0, jnp.nan)
 
 
-def over_cells(function: Callable[..., T], *arrays: Any) -> T:
-    """A function of scalars over arrays that broadcast, one cell at a time. Any of them may be None."""
+def over_cells(function: Callable[..., T], *arrays: Any, at_once: int = ROWS_AT_ONCE) -> T:
+    """A function of scalars over arrays that broadcast, or are None. See `over_rows` for `at_once`."""
     shape = jnp.broadcast_shapes(*(array.shape for array in jax.tree.leaves(arrays)))
     if not shape:
         return function(*arrays)
     flat = jax.tree.map(lambda array: xp.broadcast_to(array, shape).ravel(), arrays)
-    found = xp.map(lambda cell: function(*cell), flat)
+    each = xp.map if on_host() else functools.partial(over_rows, at_once=at_once)
+    found = each(lambda cell: function(*cell), flat)
     return jax.tree.map(lambda part: part.reshape(shape + part.shape[1:]), found)

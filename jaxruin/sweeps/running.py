@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxruin.core.arrays import as_count, as_flag, brief
+from jaxruin.solvers.devices import tracing_for
 from jaxruin.sweeps.batches import Batches
 from jaxruin.sweeps.grid import as_grid
 from jaxruin.sweeps.hosts import Hosts
@@ -89,7 +90,7 @@ class Sweep:
         """
         trusted = as_flag("trust_store", trust_store)
         hosts, grid = Hosts(self._devices), self._grid
-        with hosts.together(), ExitStack() as stack:
+        with hosts.together(), tracing_for(hosts.devices[0]), ExitStack() as stack:
             program = as_program(self._fn, grid)
             results = Results(grid, program, derivative_names(self._fn, grid.arguments, program.outputs))
             labels = [hashlib.sha256(values.tobytes()).digest() for _, values in grid.coords.values()]

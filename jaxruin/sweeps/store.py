@@ -17,6 +17,7 @@ import numpy as np
 
 from jaxruin.core.fingerprints import digest_of
 from jaxruin.core.software import arithmetic, software
+from jaxruin.solvers.devices import on_accelerator
 from jaxruin.sweeps import files, locks
 from jaxruin.sweeps.probing import Recompute, changed_output, same_labels
 from jaxruin.sweeps.program import Program
@@ -55,7 +56,7 @@ class Store:
             "outputs": list(results.variables),
             "precision": jax.dtypes.canonicalize_dtype(float).name,
             "function": program.function.digest,
-            "software": digest_of([software(), arithmetic()]),
+            "software": digest_of([software(), arithmetic(), on_accelerator()]),
         }
         self._metadata = self._describe()
         self._saved, self._due = 0, time.monotonic() - _SAVING_SECONDS / _SAVING_SHARE

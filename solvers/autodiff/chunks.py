@@ -16,6 +16,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxruin.solvers.autodiff.rules import custom_vmap, full_precision
+from jaxruin.solvers.devices import on_accelerator
 
 _STEPS = 8  # for a whole batch, memory allowing. A lone cell that wants the work then costs an eighth of it
 _LIVE_ARRAYS = 8  # a cell's memory, over that of its largest array
@@ -103,7 +104,7 @@ def _in_chunks(cell: Any, axes: tuple[_Axis, ...], *leaves: jax.Array) -> list[j
 
 def chunk_size(cells: int, cell_bytes: int) -> int:
     """How many of a batch's cells are solved at once, on the default device."""
-    least, memory = _ON_CPU if jax.default_backend() == "cpu" else _ON_ACCELERATOR
+    least, memory = _ON_ACCELERATOR if on_accelerator() else _ON_CPU
     return max(min(max(least, -(-cells // _STEPS)), cells, memory // cell_bytes), 1)
 
 

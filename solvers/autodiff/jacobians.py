@@ -20,6 +20,7 @@ from jax.flatten_util import ravel_pytree
 from jaxruin.solvers.autodiff.chunks import if_wanted, in_wanted_cells
 from jaxruin.solvers.autodiff.rules import custom_jvp
 from jaxruin.solvers.autodiff.tangents import is_still, sparse_jvp
+from jaxruin.solvers.devices import over_rows
 
 Pointwise = Callable[[Any, jax.Array, jax.Array], tuple[jax.Array, Any]]
 """(parameters, points, wanted) → (values, extras), all with one leading entry for each of the points.
@@ -172,7 +173,7 @@ def _with_jacobian(
     if points.size == 1:
         return table(jax.jacrev, points, wanted)
     alone = functools.partial(table, jax.jacrev)
-    rows = lax.map(lambda one: if_wanted(alone, *one), (points[:, None], wanted[:, None]))
+    rows = over_rows(lambda one: if_wanted(alone, *one), (points[:, None], wanted[:, None]), _MOST_AT_ONCE)
     return jax.tree.map(lambda part: part[:, 0], rows)
 
 

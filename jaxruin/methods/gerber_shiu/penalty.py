@@ -16,6 +16,7 @@ from jaxruin.laws.dickson_hipp import NEGLIGIBLE_EXPONENT, far_factor
 from jaxruin.methods.gerber_shiu.equation import Contour, Equation, Forcing, Numerator, Origin, sloped_sf
 from jaxruin.solvers.autodiff.branches import crossings, switches
 from jaxruin.solvers.autodiff.constants import constant
+from jaxruin.solvers.devices import over_rows
 from jaxruin.solvers.laplace.inversion import Window
 from jaxruin.solvers.quadrature.gauss import Quadrature, atoms, gauss_panels, graded_edges
 from jaxruin.solvers.special.elementary import float_limits
@@ -118,7 +119,7 @@ class Penalty(Forcing):
             charged = self.at(jnp.full_like(claims.points, x), jnp.where(above, claims.points - x, scale))
             return jnp.where(above, claims.masses * (charged - least), 0).sum()
 
-        return least * sloped_sf(equation.claims, u) + lax.map(rest, u)
+        return least * sloped_sf(equation.claims, u) + over_rows(rest, u)
 
     def _continued(self, equation: Equation, edges: jax.Array) -> Quadrature:
         """The claims, with a last panel that stands for all the rest."""
@@ -168,7 +169,7 @@ class Penalty(Forcing):
             measure = Quadrature(x, weights * shares[:, None], log_scale[:, None] + 0 * x)
             return functional(measure, block)
 
-        parts = lax.map(
+        parts = over_rows(
             jax.checkpoint(one_block), jax.tree.map(lambda part: part.reshape(-1, _BLOCK), padded)
         )
         return jax.tree.map(lambda part: part.sum(0), parts)
@@ -191,7 +192,9 @@ class Penalty(Forcing):
         cuts = [edges, corners, slanted, beyond[1:], far * constant(_LAST_PANELS)]
         claims = equation.claims._quadrature(jnp.sort(jnp.minimum(jnp.concatenate(cuts), far)))
         # A penalty may overflow or be singular at amounts that no claim reaches.
-        real = (claims.points > 0) & (jnp.exp(claims.log_scale) > 0) & (claims.weights != 0)
+        real = (
+            (claims.points > 0) & (jnp.exp(claims.log_scale) >= float_limits().tiny) & (claims.weights != 0)
+        )
         weights, log_scale = (jnp.where(real, part, 0) for part in claims[1:])
         return Quadrature(jnp.where(real, claims.points, scale), weights, log_scale)
 

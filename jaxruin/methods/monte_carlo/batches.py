@@ -9,20 +9,27 @@ from jax import lax
 from jax.scipy.special import logsumexp
 
 from jaxruin.methods.monte_carlo.dynamics import Dynamics
+from jaxruin.solvers.devices import on_accelerator, over_rows
 from jaxruin.solvers.estimate import Estimate
 
 T = TypeVar("T")
 
-_WIDTH = 2048  # paths in a batch: enough to fill vector units, and few enough to stay in the cache
+_WIDTH = 2048  # paths in a batch on a CPU: enough to fill vector units, and few enough to stay in the cache
 _PAYOUT_WIDTH = 256  # fewer where each path keeps its outstanding claims
-_BLOCK = 64  # so many capitals are taken at once; more than that go one by one, which bounds memory
+_WIDER = 32  # on an accelerator, whose threads are some 10⁵. Untuned: outstanding claims then take 0.5 GB
+_BLOCK = 64  # so many capitals are taken at once, which bounds memory; on a CPU, more than that go one by one
 _FEWEST_EFFECTIVE = 30  # samples, below which the central limit theorem is not trusted for an error
 _TABLE_ERROR = 1e-5  # relative: what tabulating the laws may cost, which shows once the variance is nil
 
 
+def device_width(on_cpu: int = _WIDTH) -> int:
+    """The most paths in a batch on the default device. The numbers that a key gives depend on it."""
+    return on_cpu * _WIDER if on_accelerator() else on_cpu
+
+
 def width_for(dynamics: Dynamics) -> int:
     """The most paths in a batch."""
-    return _WIDTH if dynamics.payout is None else _PAYOUT_WIDTH
+    return device_width(_WIDTH if dynamics.payout is None else _PAYOUT_WIDTH)
 
 
 class Batches(NamedTuple):
@@ -30,7 +37,7 @@ class Batches(NamedTuple):
 
     key: jax.Array
     samples: int
-    width: int = _WIDTH
+    width: int
 
     @property
     def number(self) -> int:
@@ -39,6 +46,11 @@ class Batches(NamedTuple):
     @property
     def size(self) -> int:
         return -(-self.samples // self.number)
+
+    @property
+    def side_by_side(self) -> int:
+        """How many such batches, each for its own capital, fit in the `width`."""
+        return self.width // self.size
 
     def fold(self, add: Callable[[T, jax.Array, jax.Array], T], total: T) -> T:
         """`add(total, key, wanted)` for each batch in turn, where `wanted` marks the paths that count."""
@@ -57,6 +69,8 @@ class Batches(NamedTuple):
 
 def per_capital(tally: Callable[..., Any], *vectors: jax.Array) -> Any:
     """A sum over the paths of a batch, for each capital, without holding all pairs at once."""
+    if on_accelerator():
+        return over_rows(lambda cell: tally(*cell), vectors, _BLOCK)
     return lax.map(lambda cell: tally(*cell), vectors, batch_size=1 if vectors[0].size > _BLOCK else _BLOCK)
 
 

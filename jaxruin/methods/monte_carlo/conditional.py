@@ -12,7 +12,13 @@ import jax.numpy as jnp
 
 from jaxruin.core.arrays import brief, nan_unless
 from jaxruin.methods.monte_carlo.advice import for_rare_ruin
-from jaxruin.methods.monte_carlo.batches import Batches, per_capital, stratum_moments, weighted_mean
+from jaxruin.methods.monte_carlo.batches import (
+    Batches,
+    device_width,
+    per_capital,
+    stratum_moments,
+    weighted_mean,
+)
 from jaxruin.methods.monte_carlo.ladders import SCOPE, Ladder, check_ladder
 from jaxruin.methods.monte_carlo.methods import Simulation
 from jaxruin.methods.monte_carlo.twisting import Proposal
@@ -57,7 +63,9 @@ class ConditionalMonteCarlo(Simulation):
         check_ladder(structure, self.samples)
 
     def _simulate(self, structure: Structure, u: jax.Array, horizon: jax.Array | None) -> Estimate:
-        return conditioned(Ladder(structure, Batches(self.key, self.samples)), u, self.estimator)
+        return conditioned(
+            Ladder(structure, Batches(self.key, self.samples, device_width())), u, self.estimator
+        )
 
 
 def conditioned(ladder: Ladder, u: jax.Array, estimator: str) -> Estimate:

@@ -19,6 +19,7 @@ from jaxruin.methods.monte_carlo.batches import (
 )
 from jaxruin.methods.monte_carlo.engine import Engine
 from jaxruin.methods.monte_carlo.walker import PathState, Walker
+from jaxruin.solvers.devices import over_rows
 from jaxruin.solvers.estimate import Estimate
 
 Counts = tuple[jax.Array, jax.Array]
@@ -53,7 +54,11 @@ def within_horizon(
         counts = count(0.0, -u.ravel()[which].ravel(), ranks.ravel())
         ruined, bound = (part.reshape(ranks.shape) for part in counts)
     else:
-        counts = lax.map(lambda start: count(start, jnp.zeros(stops.size), jnp.arange(stops.size)), u.ravel())
+        counts = over_rows(
+            lambda start: count(start, jnp.zeros(stops.size), jnp.arange(stops.size)),
+            u.ravel(),
+            batches.side_by_side,
+        )
         ruined, bound = (part[which, ranks] for part in counts)
     return truncated(proportion(ruined, samples), bound)
 
@@ -92,7 +97,7 @@ def ultimate(engine: Engine, key: jax.Array, samples: int, u: jax.Array, steps: 
     if engine.shares_paths:
         ruined, bound = count(0.0, -u.ravel())
     else:
-        ruined, bound = lax.map(lambda start: count(start, jnp.zeros(1)), u.ravel())
+        ruined, bound = over_rows(lambda start: count(start, jnp.zeros(1)), u.ravel(), batches.side_by_side)
     return truncated(proportion(ruined.reshape(u.shape), samples), bound.reshape(u.shape) / samples)
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 
-from jaxruin.methods.monte_carlo.batches import width_for
+from jaxruin.methods.monte_carlo.batches import device_width, width_for
 from jaxruin.methods.monte_carlo.dynamics import Measure, dynamics_of, has_plan
 from jaxruin.methods.monte_carlo.plans.business import Business, event_rate
 from jaxruin.methods.monte_carlo.plans.discounted import DiscountedWalk, has_discounted_form
@@ -16,7 +16,7 @@ from jaxruin.methods.monte_carlo.walk import Walk
 from jaxruin.methods.monte_carlo.walker import PathState, Walker
 from jaxruin.models.structure import Structure
 
-_PLAN_WIDTH = 1024  # paths in a batch: a step under a plan has more to keep in the cache
+_PLAN_WIDTH = 1024  # paths in a batch on a CPU: a step under a plan has more to keep in the cache
 
 Bound = Callable[[PathState, jax.Array], jax.Array]
 
@@ -72,6 +72,7 @@ def _for_plan(structure: Structure, horizon: Any) -> Engine:
         return lambda paths, _: bound(paths)
 
     rate = None if horizon is None else event_rate(structure, horizon.max())
+    width = device_width(_PLAN_WIDTH)
     if has_discounted_form(business):
-        return Engine(lambda floor: DiscountedWalk(business, samplers, floor), True, _PLAN_WIDTH, rate, later)
-    return Engine(lambda _: PlanWalk(business, samplers), False, _PLAN_WIDTH, rate, later)
+        return Engine(lambda floor: DiscountedWalk(business, samplers, floor), True, width, rate, later)
+    return Engine(lambda _: PlanWalk(business, samplers), False, width, rate, later)

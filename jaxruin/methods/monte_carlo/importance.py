@@ -18,6 +18,7 @@ from jaxruin.methods.monte_carlo.batches import Batches, log_moments, truncated,
 from jaxruin.methods.monte_carlo.cumulant import TableCumulant, claims_cumulant, read_off
 from jaxruin.methods.monte_carlo.dynamics import Dynamics, Measure, Tilts
 from jaxruin.methods.monte_carlo.walk import Walk
+from jaxruin.solvers.devices import ROWS_AT_ONCE, on_accelerator
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.random.sampling import LARGEST, lookup
 
@@ -41,16 +42,19 @@ def _smoothed_tilt(cumulant: TableCumulant, surplus: jax.Array, income: jax.Arra
     # Where the rule loses money γ is negative, and about opposite to that of the mirrored rate.
     gammas = cumulant.tilt(income) - cumulant.tilt(cumulant.slopes[0] ** 2 / income)
     widths = jnp.diff(surplus)
+    rises = widths * (gammas[1:] + gammas[:-1]) / 2
+    rises = jnp.where(jnp.abs(rises) < _FLAT, _FLAT, jnp.maximum(rises, _STEEPEST))
 
-    def down(reach: jax.Array, cell: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        width, rise = cell
-        rise = jnp.where(rise == 0, _FLAT, jnp.maximum(rise, _STEEPEST))
-        reach = jnp.minimum(-width * jnp.expm1(-rise) / rise + jnp.exp(-rise) * reach, LARGEST)
-        return reach, 1 / reach
+    # Over a range of the surplus, −h/h′ at the bottom is a part of its own, plus a share of that at the top.
+    def joined(upper: jax.Array, lower: jax.Array) -> jax.Array:
+        return jnp.minimum(lower * jnp.array([1.0, 0.0]) + lower[..., 1:] * upper, LARGEST)
 
-    top = 1 / jnp.maximum(gammas[-1], 1 / LARGEST)
-    cells = (widths, widths * (gammas[1:] + gammas[:-1]) / 2)
-    return jnp.append(lax.scan(down, top, cells, reverse=True)[1], 1 / top)
+    cells = jnp.stack([-widths * jnp.expm1(-rises) / rises, jnp.exp(-rises)], 1)
+    top = jnp.array([1 / jnp.maximum(gammas[-1], 1 / LARGEST), 0.0])
+    if on_accelerator():
+        return 1 / lax.associative_scan(joined, jnp.vstack([cells, top]), reverse=True)[:, 0]
+    ranges = lax.scan(lambda upper, lower: (joined(upper, lower),) * 2, top, cells, reverse=True)[1]
+    return 1 / jnp.append(ranges[:, 0], top[0])
 
 
 def _finite_horizon_tilt(
@@ -140,7 +144,8 @@ def tilted_estimate(
         ruined, unfinished = batches.fold(add, jnp.full((2, 2), -jnp.inf))
         return ruined, unfinished[0]
 
-    ruined, unfinished = over_cells(cell, u, horizon)
+    # Each cell has its own tables of tilted laws, so few fit in memory.
+    ruined, unfinished = over_cells(cell, u, horizon, at_once=min(batches.side_by_side, ROWS_AT_ONCE))
     found = weighted_mean(ruined, samples)
     # A path that was cut short would have added at most its weight.
     return truncated(found, jnp.exp(unfinished - jnp.log(samples) - found.log_scale))

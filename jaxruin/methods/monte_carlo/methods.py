@@ -12,7 +12,7 @@ from jaxruin.methods.auto import AUTO
 from jaxruin.methods.base import Method, Request
 from jaxruin.methods.monte_carlo import crude
 from jaxruin.methods.monte_carlo.advice import for_lost_paths, for_rare_ruin, written
-from jaxruin.methods.monte_carlo.batches import Batches
+from jaxruin.methods.monte_carlo.batches import Batches, device_width
 from jaxruin.methods.monte_carlo.dynamics import SCOPE, WITH_CLAIMS, dynamics_of
 from jaxruin.methods.monte_carlo.engine import engine_for
 from jaxruin.methods.monte_carlo.guards import MAX_COUNT, check_workload, steps_within, without_gradient
@@ -92,7 +92,7 @@ class MonteCarlo(Simulation):
 
     def _simulate(self, structure: Structure, u: jax.Array, horizon: jax.Array | None) -> Estimate:
         if has_ladder(structure, horizon):
-            return Ladder(structure, Batches(self.key, self.samples)).counted(u)
+            return Ladder(structure, Batches(self.key, self.samples, device_width())).counted(u)
         engine = engine_for(structure, horizon)
         steps = self._steps(structure, engine.rate, horizon, _CRUDE_BUDGET)
         if horizon is None:

@@ -65,4 +65,7 @@ def recorded_paths(
             nan_unless(ruined, jnp.abs(paths.surplus)),
         )
 
-    return Paths(times, *over_cells(lambda start: batches.collect(lambda key: batch(start, key)), u))
+    def from_capital(start: jax.Array) -> tuple[jax.Array, ...]:
+        return batches.collect(lambda key: batch(start, key))
+
+    return Paths(times, *over_cells(from_capital, u, at_once=batches.side_by_side))

@@ -19,6 +19,7 @@ from jaxruin.models.cumulant import Cumulant
 from jaxruin.models.structure import Feature, Scope
 from jaxruin.solvers.autodiff.jacobians import Curvature, differentiable
 from jaxruin.solvers.autodiff.tangents import frozen
+from jaxruin.solvers.devices import over_rows
 from jaxruin.solvers.estimate import Estimate, either, for_curvature, nan_if_unresolved, refine
 from jaxruin.solvers.laplace.inversion import exponential_remainder
 from jaxruin.solvers.quadrature.gauss import atoms, graded_edges, joined
@@ -104,7 +105,7 @@ def _on_log_grid(size: int, walk: _Walk, u: jax.Array, _: jax.Array) -> tuple[ja
     grid, tilt = LogGrid(walk.cap, size), walk.decay * walk.unit
     steps = _steps(walk, grid.edges(), tilt)
     levels = jnp.minimum(u / walk.unit, walk.cap)
-    one_step = None if walk.claims._smooth else lax.map(functools.partial(_one_step, walk), u)
+    one_step = None if walk.claims._smooth else over_rows(functools.partial(_one_step, walk), u)
     tail = maximum_tail(grid, steps.rises, steps.falls, tilt, levels, one_step)
     return _finished(walk, steps, tail, u)
 
@@ -113,7 +114,7 @@ def _for_curvature(rtol: float, size: int, walk: _Walk, u: jax.Array, _: jax.Arr
     """The same for second derivatives, with an error that counts that in u."""
     grid, tilt = LogGrid(walk.cap, size), walk.decay * walk.unit
     steps, levels = _steps(walk, grid.edges(), tilt), jnp.minimum(u / walk.unit, walk.cap)
-    one_step = lax.map(functools.partial(_one_step, walk), u)
+    one_step = over_rows(functools.partial(_one_step, walk), u)
     tail, curvature = curved_maximum_tail(grid, steps.rises, steps.falls, tilt, levels, one_step)
     value, (error, rounding) = _finished(walk, steps, tail, u)
     allowed = allowed_error(value, -walk.decay * u, walk.decay, rtol)
