@@ -3,7 +3,6 @@
 The surplus rises continuously, so a panel's equations reach only the next panel above it, and elimination
 from the bottom takes a time that is quadratic in the panels. It needs no pivots between panels. The equations
 up to any edge are those of a surplus that is stopped there, which are as well posed as the whole.
-`solvers.linear` says why LAPACK is avoided.
 """
 
 from typing import Any, NamedTuple
@@ -13,7 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxruin.solvers.linear import gauss_jordan
+from jaxruin.solvers import linear
+from jaxruin.solvers.devices import on_accelerator
+
+
+def _inverse(block: jax.Array) -> jax.Array:
+    """An accelerator's library takes a whole batch in one call, where elimination takes a step an unknown."""
+    return (linear.solve if on_accelerator() else linear.gauss_jordan)(block, np.eye(len(block)))
 
 
 class Factors(NamedTuple):
@@ -38,7 +43,7 @@ class Factors(NamedTuple):
         def eliminate(taken: jax.Array, given: Any) -> tuple[jax.Array, Factors]:
             panel, column, above = given
             column -= taken
-            inverse = gauss_jordan(lax.dynamic_slice_in_dim(column, panel * block, block), np.eye(block))
+            inverse = _inverse(lax.dynamic_slice_in_dim(column, panel * block, block))
             lower = jnp.where(np.arange(size)[:, None] // block > panel, column @ inverse, 0)
             return lower @ above, cls(lower, inverse, inverse @ above)
 

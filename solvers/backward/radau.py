@@ -17,8 +17,10 @@ import numpy as np
 from jax import lax
 
 from jaxruin.solvers.autodiff.constants import table
+from jaxruin.solvers.autodiff.loops import batch_max
 from jaxruin.solvers.autodiff.tangents import known
 from jaxruin.solvers.backward.hessenberg import Factors
+from jaxruin.solvers.estimate import either
 from jaxruin.solvers.special.elementary import float_limits
 
 STAGES = 4
@@ -159,11 +161,18 @@ def _march(system: System, forcing: jax.Array, rtol: Any, adjoint: bool) -> jax.
 
     def advance(taken: jax.Array, state: tuple[Any, ...]) -> tuple[Any, ...]:
         solution, carried, factors, period, iterations = state
-        step = taken if adjoint else system.total - 1 - taken
-        stale = (system.period[step] != period) | (iterations > _STALE)
-        factors = lax.cond(stale, lambda: _factors(system, step), lambda: factors)
+        # Under `vmap` the models step together. One that has finished idles on its padding, and factors are
+        # computed only when some model needs them, where a plain condition would do it at every step.
+        going = taken < system.total
+        step = taken if adjoint else jnp.where(going, system.total - 1 - taken, taken)
+        stale = going & ((system.period[step] != period) | (iterations > _STALE))
+        factors = lax.cond(
+            batch_max(stale.astype(int)),
+            lambda: either(stale, _factors(system, step), factors),
+            lambda: factors,
+        )
         mass = system.mass[step][:, None]
-        given = forcing[step] + (last if adjoint else start * mass) * carried
+        given = jnp.where(going, forcing[step] + (last if adjoint else start * mass) * carried, 0)
         stages, iterations = _step(system, step, factors, given, rtol, adjoint)
         carried = mass * (start * stages).sum(0) if adjoint else stages[-1]
         return solution.at[step].set(stages), carried, factors, system.period[step], iterations
@@ -173,7 +182,7 @@ def _march(system: System, forcing: jax.Array, rtol: Any, adjoint: bool) -> jax.
     blank = Factors(*(jnp.zeros((pairs, panels, rows, block), kind) for rows in (size, block, block)))
     nothing = jnp.zeros_like(forcing)
     state = nothing, nothing[0, 0], blank, system.period[0], jnp.int32(_STALE + 1)
-    return lax.fori_loop(0, system.total, advance, state)[0]
+    return lax.fori_loop(0, batch_max(system.total), advance, state)[0]
 
 
 def march(system: System, forcing: jax.Array, rtol: Any) -> jax.Array:

@@ -17,7 +17,7 @@ from jaxruin.methods.backward.problem import Problem
 from jaxruin.methods.backward.rounds import ITERATION, Cells, search
 from jaxruin.methods.backward.scheme import at_capitals, solved
 from jaxruin.methods.backward.setting import Effort, Grid, Setting
-from jaxruin.solvers.autodiff.jacobians import differentiable, when_wanted
+from jaxruin.solvers.autodiff.jacobians import differentiable
 from jaxruin.solvers.autodiff.tangents import frozen, known
 from jaxruin.solvers.estimate import Estimate, either, refine
 from jaxruin.solvers.host import on_host, xp
@@ -53,11 +53,9 @@ def refined(
 
     def attempt(effort: Effort, wanted: jax.Array) -> Estimate:
         at_effort = functools.partial(search, effort, effort.steps < efforts[-1].steps, rtol)
-        # In a trace, a later effort must cost neither time nor memory in the cells that do not need it.
-        rare = effort is not efforts[0] and not on_host()
-        found, grid, better = (when_wanted(at_effort) if rare else at_effort)(
-            setting, grids[-1], fixed_cells, wanted
-        )
+        # The derivatives of a later effort must cost nothing in the models that do not need it.
+        rare = effort is not efforts[0]
+        found, grid, better = at_effort(setting, grids[-1], fixed_cells, wanted)
         grids.append(better)
         if on_host():
             attempts.append(Attempt(setting, effort, grid))

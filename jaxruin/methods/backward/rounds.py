@@ -15,10 +15,11 @@ import numpy as np
 from jaxruin.core.results import TOLERANCE_FLOOR
 from jaxruin.methods.backward.scheme import Marched, at_capitals, solved, tail
 from jaxruin.methods.backward.setting import Effort, Grid, Setting
+from jaxruin.solvers.autodiff.jacobians import when_wanted
 from jaxruin.solvers.backward.meshes import Density, tie
 from jaxruin.solvers.backward.panels import element
 from jaxruin.solvers.estimate import Estimate, either
-from jaxruin.solvers.host import xp
+from jaxruin.solvers.host import on_host, xp
 from jaxruin.solvers.special.elementary import float_limits
 
 ITERATION = 1e-3
@@ -105,11 +106,10 @@ def search(
 
     If that has no `more_steps`, an error in time is final, and so is a large one from kinks that travel.
     """
-    problem = setting.problem
     fineness = [(True, True), *([] if setting.stationary else [(False, True)]), (False, False)]
 
-    def solution(grid: Grid, fine: jax.Array) -> _Solution:
-        layout = setting.layout(effort, grid, fine[0], fine[1])
+    def solution(setting: Setting, cells: Cells, grid: Grid, fine: jax.Array) -> _Solution:
+        problem, layout = setting.problem, setting.layout(effort, grid, fine[0], fine[1])
         marched = solved(problem, layout, ITERATION * rtol)
         found = at_capitals(
             problem.terms, problem.claims, layout.mesh, layout.ceilings, marched.series, cells.z
@@ -118,9 +118,9 @@ def search(
             cells.own(found[0]), cells.own(found[1]), layout.mesh.edges, layout.steps.lengths, marched
         )
 
-    def one_round(last: _Round) -> _Round:
+    def one_round(setting: Setting, cells: Cells, wanted: jax.Array, last: _Round, _: jax.Array) -> _Round:
         grid = last.next_grid
-        three = xp.map(functools.partial(solution, grid), xp.asarray(fineness))
+        three = xp.map(functools.partial(solution, setting, cells, grid), xp.asarray(fineness))
         best = jax.tree.map(lambda part: part[0], three)
         errors = _errors(setting, three, cells, rtol)
         # A capital that is not wanted, or that nothing would help, is allowed any error.
@@ -155,8 +155,10 @@ def search(
     grid = grid._replace(density=grid.density.resampled(effort.panels + 1))
     blank, none = xp.zeros_like(cells.z), xp.zeros((), int)
     nothing = Estimate(blank, blank, blank > 0, blank, blank)
-    start = _Round(nothing, grid, grid, xp.asarray(np.inf, blank.dtype), none, none, none == 0)
-    return xp.while_loop(lambda state: state.going, one_round, start)[:3]
+    start = _Round(nothing, grid, grid, xp.asarray(np.inf, blank.dtype), none, none, wanted.any())
+    # Under `vmap`, a round must cost neither time nor memory in the models that do not need it.
+    step = functools.partial(one_round if on_host() else when_wanted(one_round), setting, cells, wanted)
+    return xp.while_loop(lambda last: last.going, lambda last: step(last, last.going), start)[:3]
 
 
 def _errors(setting: Setting, three: _Solution, cells: Cells, rtol: float) -> _Errors:

@@ -107,3 +107,21 @@ def test_steps_end_at_each_break_and_horizon_and_go_no_further():
     assert all(np.isclose(ends, time).any() for time in (0.5, 1.0, 3.0)) and ends[-1] == pytest.approx(3.0)
     np.testing.assert_allclose(steps.lengths @ steps.running, [3.0, 0.5])
     assert (steps.lengths[: steps.total] > 0).all() and not steps.lengths[steps.total :].any()
+
+
+def test_models_that_march_together_get_what_each_gets_alone():
+    """Each has its own number of steps, and its own steps at which the weights jump."""
+
+    def values(steps, jump):
+        period = (jnp.arange(8) >= jump).astype(int)
+        length = jnp.broadcast_to(
+            (2 / steps * (jnp.arange(8) < steps))[:, None, None, None], (8, STAGES, 1, 1)
+        )
+        weights = -(1 + 9 * period[:, None, None, None]) * length
+        system = System(jnp.ones((1, 1, 1, 1)), weights, jnp.ones((8, 1)), period, steps)
+        found, pullback = jax.vjp(lambda forcing: march(system, forcing, 1e-14), length)
+        return jnp.stack([found, *pullback(jnp.ones_like(found))])
+
+    steps, jumps = np.array([3, 8, 5]), np.array([1, 6, 8])
+    alone = list(map(jax.jit(values), steps, jumps))
+    np.testing.assert_allclose(jax.jit(jax.vmap(values))(steps, jumps), alone, rtol=1e-13)
