@@ -17,7 +17,7 @@ from jax import lax
 
 from jaxruin.solvers.autodiff.constants import constant, table
 from jaxruin.solvers.autodiff.tangents import with_slope
-from jaxruin.solvers.laplace.gridding import OFFSETS, interpolate, slopes_at_zero, spread
+from jaxruin.solvers.laplace.gridding import OFFSETS, WIDTH, interpolate, slopes_at_zero, spread
 from jaxruin.solvers.quadrature.gauss import ORDER, Quadrature, graded_edges
 from jaxruin.solvers.special.elementary import float_limits, horner
 
@@ -46,7 +46,7 @@ _EDGE_MARGIN, _ROUNDING_MARGIN, _RIPPLE_MARGIN = 1.5, 16, 8
 
 # Where a Taylor series replaces a difference that cancels, and the first term that is below rounding there.
 _REAL_SERIES, _IMAGINARY_SERIES = (0.25, 13), (0.2, 14)
-_EXACT_SLOPE_BELOW = 0.02  # radians a step, at which the stencil's error θ⁸/280 falls below its rounding
+_SLOPE_SERIES = 0.5, 28  # the same for the error of a stencil's slope, which starts at the power `WIDTH`
 _RAMPS_BEHIND = np.triu(np.ones((-OFFSETS[0], -OFFSETS[0]))).cumsum(1)  # for the grid points below 0
 
 
@@ -236,4 +236,9 @@ def _symbols(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     small = sum((-1j * angle) ** k / math.factorial(k) for k in range(2, terms))
     linear = np.where(angle < below, small, step + 1j * angle)
     slope = np.expm1(-1j * np.outer(angle, OFFSETS)) @ slopes_at_zero() + 1j * angle
-    return step**2, linear, np.where(angle < _EXACT_SLOPE_BELOW, 0, slope)
+    below, terms = _SLOPE_SERIES
+    moments = {
+        k: slopes_at_zero() @ OFFSETS.astype(float) ** k / math.factorial(k) for k in range(WIDTH, terms)
+    }
+    small = sum((-1j * angle) ** k * moment for k, moment in moments.items())
+    return step**2, linear, np.where(angle < below, small, slope)
