@@ -30,22 +30,26 @@ def cover(
     *,
     narrowest: float = NARROWEST,
     for_curvature: Sequence[tuple[Solver, Any]] = (),
+    prepare: Callable[[Any, int], Any] | None = None,
+    costly: bool = False,
 ) -> Estimate:
     """`solver` at the wanted ones of some positive `points`, differentiable in them and in the parameters.
 
     Points that no window of one size settles go on to the next size. Other points get harmless numbers.
     `for_curvature` has solvers for second derivatives, strictest first, each with the parameters that need
-    it. The points need the first.
+    it. The points need the first. `prepare` does the work that all windows of a size share: it maps the
+    parameters and the size to what the solvers get in their place. Under `vmap` the later sizes run in chunks
+    of bounded memory, and so does the first if it is `costly`.
     """
 
     def attempt(size: int, wanted: jax.Array) -> Estimate:
-        stage: Pointwise = functools.partial(_one_size, solver, size, narrowest)
+        stage: Pointwise = functools.partial(_one_size, solver, prepare, size, narrowest)
         if not on_host():
             curvature = None
             for curved, moving in reversed(for_curvature):
-                form = functools.partial(_one_size, curved, size, narrowest)
+                form = functools.partial(_one_size, curved, prepare, size, narrowest)
                 curvature = Curvature(form, moving, milder=curvature)
-            stage = differentiable(stage, costly=size != sizes[0], curvature=curvature)
+            stage = differentiable(stage, costly=costly or size != sizes[0], curvature=curvature)
         value, rest = stage(parameters, points, wanted)
         return Estimate(value, *rest)
 
@@ -54,8 +58,17 @@ def cover(
 
 
 def _one_size(
-    solver: Solver, size: int, narrowest: float, parameters: Any, points: jax.Array, wanted: jax.Array
+    solver: Solver,
+    prepare: Callable[[Any, int], Any] | None,
+    size: int,
+    narrowest: float,
+    parameters: Any,
+    points: jax.Array,
+    wanted: jax.Array,
 ) -> Any:
+    if prepare is not None:
+        parameters = prepare(parameters, size)
+
     def solve(points: jax.Array, top: jax.Array) -> Estimate:
         value, error, ok, log_scale, rounding = solver(parameters, points, top, size)
         rest = (
