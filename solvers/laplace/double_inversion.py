@@ -25,13 +25,9 @@ import numpy as np
 from jax import lax
 
 from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.laplace.divided_differences import COLUMNS, ROWS, in_one_tile, in_tiles
 from jaxruin.solvers.laplace.gridding import interpolate
-from jaxruin.solvers.series.convolution import product
 
-COLUMNS = 512
-"""Terms in s that one tile of the double sum holds."""
-
-_ROWS = 160  # terms in z to a tile, each with its conjugate; one tile serves most smooth laws
 _TILES_PER_COLUMN = 3  # that each further `COLUMNS` terms buy, which sets the cost of a finer grid
 _SHARPNESS = 5.4  # the filter starts and ends within erfc(5.4)/2 = 1e-14 of 1 and 0
 NARROWING = 0.75  # of one filter to the next: nearer 1 their difference drowns, and lower it overstates
@@ -41,6 +37,7 @@ _KINK_GAIN = 4  # how many times less extrapolation must err, so that it is not 
 _KINK_MARGIN = 1.5  # on its error, for the ringing of other kinks; tuned against Seal's formula
 _BEND_GAIN = 3  # from the differences between filters to the error at a kink, which goes as their width
 _SUM_ROUNDINGS = 32  # allowed for the sum over z, before undamping adds its own
+_POLE_ROUNDINGS = 4  # in the residue of a pole at s = z; measured on light tails, where ψ is 0
 _MOST_GROWTH = 30.0  # keeps finite the terms at a capital that is far below the one they suit
 _TERM_ROUNDINGS = 4  # allowed for each term in s of the direct form; tuned
 
@@ -53,6 +50,12 @@ class Contour(NamedTuple):
     slope: jax.Array
     start: jax.Array
     period: jax.Array
+
+    def halved(self) -> "Contour":
+        """Every other point, which is the contour for half the period."""
+        return Contour(
+            self.points[::2], self.exponent[::2], self.slope[::2], self.start[::2], self.period / 2
+        )
 
 
 class Inversion(NamedTuple):
@@ -80,17 +83,19 @@ def finite_time_ruin(
 ) -> Inversion:
     """ψ(u − offset, horizon), for the caller to judge. A tiny `offset` keeps `u` off the corner at 0.
 
-    The two contours have one length, a multiple of `COLUMNS`. The work grows in proportion to it.
+    The work grows in proportion to the length of the contour in s, which is half of `COLUMNS` or a multiple
+    of them. The one in z has `COLUMNS` terms at least, and no fewer than that in s.
     If `direct` holds, b is κ(s)/s less any constant, and the contour in s may lie left of 0.
     An `order` n puts Tⁿ ∂ⁿψ/∂Tⁿ in the place of ψ.
     """
     size = space.points.size
-    tiles = 1 + _TILES_PER_COLUMN * (size // COLUMNS - 1)
-    z, exponent, slope, start = (part[: tiles * _ROWS] for part in time[:-1])
+    tiles = 1 + _TILES_PER_COLUMN * ((size - 1) // COLUMNS)
+    z, exponent, slope, start = (part[: tiles * ROWS] for part in time[:-1])
     level = 0.0 if direct is None else lax.stop_gradient(jnp.where(direct, horizon * exponent[0].real, 0))
     weights = jnp.exp(horizon * exponent - level) * slope / (_pick(direct, exponent, z) * time.period)
     weights = weights.at[0].multiply(0.5)  # it is its own conjugate
     rows, columns, reach = _share(tiles, *lax.stop_gradient((space, time, weights)))
+    terms = columns * min(size, COLUMNS)
 
     if order:
         weights *= (horizon * exponent) ** order
@@ -98,12 +103,15 @@ def finite_time_ruin(
     # Three filters, each for ψ and for ∂ψ/∂T.
     weights = weights * low_pass(z.size, reach)
     weights = jnp.concatenate([weights, weights * (horizon * exponent)])
-    at_zero = _pick(direct, 0, 2 * (weights * (start / exponent)).real.sum(-1))
-    sums = _divided_differences(weights, (start, exponent), (space.start, space.exponent), rows, columns)
+    # The series in s holds the constant Q(z, 0) once for each period, damped by its distance.
+    image = jnp.exp(-jnp.abs(space.points[0].real * space.period))
+    at_zero = _pick(direct, 0, 2 * (weights * (start / exponent)).real.sum(-1) / (1 - image))
+    operands = weights, (start, exponent), (space.start, space.exponent)
+    sums = in_one_tile(*operands) if tiles == 1 else in_tiles(*operands, rows, columns)
     # 2ψ(u) − ψ(u + offset), since a derivative in its place would magnify the noise in higher ones.
     shift = jnp.exp(space.points * offset)
-    series = sums * _pick(direct, 1 / shift, (shift - 2) / space.points) / space.period
-    series = series.reshape(2, 3, size) * low_pass(size, columns * COLUMNS)
+    factor = _pick(direct, 1 / shift, (shift - 2) / space.points) / space.period
+    series = sums.reshape(2, 3, size) * (factor * low_pass(size, terms))
 
     growth = jnp.exp(jnp.minimum(space.points[0].real * u + level, _MOST_GROWTH))
 
@@ -112,13 +120,16 @@ def finite_time_ruin(
         return jax.vmap(interpolate, (0, None))(grids, u * (_OVERSAMPLING * size / space.period)) * growth
 
     values = at_zero[:2, None] + summed(series[0, :2])
+    # ψ has images in the later periods too. Most of the first goes, if ψ falls on as it has from 0 to u.
+    fall = lax.stop_gradient(jnp.nan_to_num(jnp.clip(values[0] / at_zero[0], 0, 1)) ** (space.period / u))
+    values *= _pick(direct, 1, 1 - image * fall)
 
     # A difference between filters oscillates. Its derivatives in u and T give it an envelope.
     series, at_zero, u, growth = lax.stop_gradient((series, at_zero.reshape(2, 3), u, growth))
     steps, steps_at_zero = series[:, :2] - series[:, 1:], at_zero[:, :2] - at_zero[:, 1:]
-    turned = steps[0] * lax.stop_gradient(space.points / space.points[columns * (COLUMNS // 2)].imag)
+    turned = steps[0] * lax.stop_gradient(space.points / space.points[terms // 2].imag)
     probes = lax.stop_gradient(summed(jnp.concatenate([*steps, turned, series[1, :1]])))
-    pace = lax.stop_gradient(horizon * jnp.abs(exponent[rows * (_ROWS // 2)]))
+    pace = lax.stop_gradient(horizon * jnp.abs(exponent[rows * (ROWS // 2)]))
     changes = jnp.stack(
         [
             probes[:2] + steps_at_zero[0, :, None],
@@ -131,12 +142,14 @@ def finite_time_ruin(
         truncation += jnp.abs(value - values[0])
 
     magnitude = 2 * jnp.linalg.norm(weights[0] * start / exponent)
-    rounding = jnp.finfo(u.dtype).eps * magnitude * (_SUM_ROUNDINGS + growth)
+    # Rounding leaves a slight pole at s = z, whose images die out with the distance between the contours.
+    pole = _POLE_ROUNDINGS / jnp.expm1(jnp.abs(space.points[0].real - z[0].real) * space.period)
+    rounding = jnp.finfo(u.dtype).eps * magnitude * (_SUM_ROUNDINGS + growth * jnp.maximum(pole, 1))
     if direct is not None:
         noise = (jnp.linalg.norm(series[0, 0]) + _noise(space, time, horizon, weights[0])) * growth
         rounding = jnp.where(direct, _TERM_ROUNDINGS * jnp.finfo(u.dtype).eps * noise, rounding)
     density = (at_zero[1, 0] + probes[6]) / horizon
-    finest = jnp.maximum(space.period / (columns * COLUMNS), time.period / jnp.minimum(reach, z.size))
+    finest = jnp.maximum(space.period / terms, time.period / jnp.minimum(reach, z.size))
     error, rounding, density, finest = lax.stop_gradient((truncation + rounding, rounding, density, finest))
 
     def bend() -> tuple[jax.Array, Estimate]:
@@ -185,17 +198,8 @@ def _extrapolated(values: jax.Array, changes: jax.Array) -> tuple[jax.Array, jax
     return value, jnp.where(better, _KINK_MARGIN * on_kink, plain)
 
 
-def _share(
-    tiles: int, space: Contour, time: Contour, weights: jax.Array
-) -> tuple[jax.Array, jax.Array, jax.Array]:
+def _share(tiles: int, space: Contour, time: Contour, weights: jax.Array) -> tuple[Any, Any, jax.Array]:
     """How many tiles to lay along z and along s, and the term in z at which the filter ends."""
-    # Fine detail lies where κ(z) is near κ(s), so the contours should reach equally far in κ.
-    stretch = jnp.maximum(-space.slope[0].real / time.slope[0].real, 1)
-    aspect = stretch * time.period / space.period * (COLUMNS / _ROWS)
-    most = space.points.size // COLUMNS
-    columns = jnp.clip(jnp.round(jnp.sqrt(tiles / aspect)), 1, most).astype(int)
-    rows = tiles // jnp.maximum(columns, 1)  # a contour of NaN must still give sound indices
-
     # After many claims the terms in z die out, and need no filter if the last quarter tile is dead. On a
     # lattice they revive at regular intervals, and only a dead second half shows that they have stopped.
     magnitudes, index = jnp.abs(weights), jnp.arange(weights.size)
@@ -203,56 +207,22 @@ def _share(
     alive = magnitudes > eps * magnitudes[0]
     revived = ((index > alive.argmin()) & (magnitudes > eps**0.5 * magnitudes[0])).any()
     last = jnp.where(alive, index, 0).max()
-    needed = last // _ROWS + 1
-    dying = (needed <= rows) & (last < jnp.where(revived, index.size // 2, index.size - _ROWS // 4))
+    dying = last < jnp.where(revived, index.size // 2, index.size - ROWS // 4)
+    if tiles == 1:
+        return 1, 1, jnp.where(dying, jnp.inf, ROWS)
+
+    # Fine detail lies where κ(z) is near κ(s), so the contours should reach equally far in κ.
+    stretch = jnp.maximum(-space.slope[0].real / time.slope[0].real, 1)
+    aspect = stretch * time.period / space.period * (COLUMNS / ROWS)
+    most, needed = space.points.size // COLUMNS, last // ROWS + 1
+    columns = jnp.clip(jnp.round(jnp.sqrt(tiles / aspect)), 1, most).astype(int)
+    rows = tiles // jnp.maximum(columns, 1)  # a contour of NaN must still give sound indices
+    dying &= needed <= rows
     rows = jnp.where(dying, needed, rows)
-    return rows, jnp.minimum(tiles // rows, most), jnp.where(dying, jnp.inf, rows * _ROWS)
+    return rows, jnp.minimum(tiles // rows, most), jnp.where(dying, jnp.inf, rows * ROWS)
 
 
 def low_pass(count: int, reach: jax.Array) -> jax.Array:
     """Three filters, which fall from 1 to 0 by the term `reach` and by shares of it."""
     ends = reach * NARROWING ** np.arange(3)[:, None]
     return lax.erfc(_SHARPNESS * (2 * jnp.arange(count) / ends - 1)) / 2
-
-
-def _divided_differences(
-    weights: jax.Array,
-    at_z: tuple[jax.Array, jax.Array],
-    at_s: tuple[jax.Array, jax.Array],
-    rows: jax.Array,
-    columns: jax.Array,
-) -> jax.Array:
-    """Σ weights · (b(z) − b(s))/(κ(z) − κ(s)) over z and its conjugates, on rows × columns tiles."""
-
-    def tiled(part: jax.Array) -> jax.Array:
-        part = jnp.moveaxis(part.reshape(*part.shape[:-1], -1, _ROWS), -2, 0)
-        return jnp.concatenate([part, part.conj()], -1)
-
-    left = jax.tree.map(tiled, (weights, *at_z))
-    count = len(weights)
-    nothing = jnp.zeros_like(at_s[0].real, shape=(2, 2 * count, COLUMNS))
-
-    @jax.checkpoint
-    def tile(row: tuple[jax.Array, ...], column: tuple[jax.Array, ...]) -> jax.Array:
-        # In real arithmetic, which is several times faster, and scaled so that the square cannot overflow.
-        (factor, b_z, k_z), (b_s, k_s) = row, column
-        unit = lax.stop_gradient(1 / (jnp.abs(k_s) + jnp.abs(k_z[0])))
-        p, q = b_z.real[:, None] - b_s.real, b_z.imag[:, None] - b_s.imag
-        x, y = (k_z.real[:, None] - k_s.real) * unit, (k_z.imag[:, None] - k_s.imag) * unit
-        inverse = unit / (x * x + y * y)
-        stacked = jnp.concatenate([factor.real, factor.imag])
-        parts = (p * x + q * y) * inverse, (q * x - p * y) * inverse
-        return jnp.stack([product(stacked, part) for part in parts])
-
-    @jax.checkpoint
-    def strip(column: tuple[jax.Array, ...]) -> jax.Array:
-        def add(total: jax.Array, step: tuple[jax.Array, tuple[jax.Array, ...]]) -> tuple[jax.Array, None]:
-            return lax.cond(step[0], lambda: total + tile(step[1], column), lambda: total), None
-
-        return lax.scan(add, nothing, (jnp.arange(len(left[0])) < rows, left))[0]
-
-    right = tuple(part.reshape(-1, COLUMNS) for part in at_s)
-    wanted = jnp.arange(len(right[0])) < columns
-    strips = lax.map(lambda step: lax.cond(step[0], strip, lambda _: nothing, step[1]), (wanted, right))
-    real, imaginary = jnp.moveaxis(strips, 0, 2).reshape(2, 2 * count, -1)
-    return lax.complex(real[:count] - imaginary[count:], real[count:] + imaginary[:count])

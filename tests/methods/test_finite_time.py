@@ -74,6 +74,19 @@ def test_units_do_not_matter(mean, rate):
     assert_meets(found, exponential_ruin(u, HORIZONS, 1.1))
 
 
+@pytest.mark.parametrize(("premium", "horizon", "top"), [(1.05, 1e5, 4500.0), (1.3, 1e3, 290.0)])
+def test_capitals_at_which_the_two_contours_nearly_meet(premium, horizon, top):
+    """There any flaw in κ is magnified most. ψ is below 1e-20."""
+    for u in top * np.linspace(0.8, 1.3, 6):
+        assert_meets(jxr.solve(exponential(premium), [u], horizon=horizon), np.zeros(1))
+
+
+def test_a_tighter_tolerance_leaves_no_image_of_larger_capitals():
+    u, method = np.array([0.0, 30.0, 100.0]), jxr.methods.Auto(rtol=1e-9)
+    found = jxr.solve(exponential(0.7), u, horizon=1000.0, method=method)
+    assert_meets(found, exponential_ruin(u, 1000.0, 0.7), 1e-9)
+
+
 def test_edges():
     u, horizon = np.array([-1, 0, 1, 2, 3, 4, 1e300, np.inf]), np.array([0, 1e-30, 1, 2, 1e8])[:, None]
     value = np.asarray(jxr.ruin_probability(exponential(1.25), u, horizon=horizon))
@@ -269,6 +282,8 @@ def test_first_and_second_derivatives_in_everything():
         np.testing.assert_allclose(first, differences(scaled_ruin, x, 1e-5), rtol=1e-6)
         expected = differences(lambda x: differences(scaled_ruin, x, 3e-4), x, 3e-4)
         np.testing.assert_allclose(second, expected, rtol=1e-3, atol=1e-6)
+    # Ruin is certain here, though at four times the capital it is a toss-up.
+    np.testing.assert_allclose(both(np.array([1.0, 0.7, 1.0, 750.0, 1e4]))[1], 0, atol=1e-7)
 
 
 @pytest.mark.slow

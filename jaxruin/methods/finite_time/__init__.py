@@ -4,7 +4,8 @@ The method is double Laplace inversion, derived in `solvers.laplace.double_inver
 
     plan       What all capitals share at one horizon: the contour in z, and the scales and spans of the law.
     tilting    Contours on which a small ψ keeps its digits in float32.
-    contours   The Laplace exponent κ on both contours for any law, and the errors the inversion cannot see.
+    grids      The Laplace exponent κ along a contour, for any law.
+    contours   One window of capitals from two such contours, and the errors the inversion cannot see.
     lattice    The same for claims on a lattice, where the contours close and the kinks of ψ are exact.
     ruin       The solver, which takes each row of capitals through these until its tolerance is met.
 """

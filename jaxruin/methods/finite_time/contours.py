@@ -1,7 +1,6 @@
-"""One window of capitals for any law: κ on both contours, and the errors the inversion cannot see."""
+"""One window of capitals for any law: where its contours lie, and the errors the inversion cannot see."""
 
 import enum
-import functools
 import math
 from typing import Any
 
@@ -10,28 +9,31 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxruin.core.compiling import Static, compiled
-from jaxruin.core.padding import padded_rule
 from jaxruin.core.results import TOLERANCE_FLOOR
-from jaxruin.laws.base import Law
+from jaxruin.methods.finite_time.grids import Gridded, contour, grid, gridded
 from jaxruin.methods.finite_time.plan import (
     CAPITALS_IN_PERIOD,
     SPACE_DAMPING,
     TIME_DAMPING,
     Problem,
-    Process,
+    clear_of,
     judged,
 )
 from jaxruin.methods.finite_time.tilting import tilted
-from jaxruin.solvers.autodiff.tangents import frozen
+from jaxruin.solvers.autodiff.rules import custom_jvp
+from jaxruin.solvers.autodiff.tangents import frozen, sparse_jvp
 from jaxruin.solvers.estimate import Estimate, for_curvature
-from jaxruin.solvers.host import xp
-from jaxruin.solvers.laplace.double_inversion import COLUMNS, Contour, Inversion, finite_time_ruin
-from jaxruin.solvers.laplace.inversion import Window
-from jaxruin.solvers.quadrature.gauss import Quadrature
+from jaxruin.solvers.laplace.divided_differences import COLUMNS
+from jaxruin.solvers.laplace.double_inversion import Contour, Inversion, finite_time_ruin
 from jaxruin.solvers.special.elementary import float_limits
 
 _ROUNDINGS, _QUADRATURE_ERROR = 16, 4e-15  # relative, in κ, for each expected claim
 _ARCS = 6  # the second derivative of a ripple's parabolic arcs, in its height over its squared span
+
+# From this tolerance on, every other term in s is enough. That halves the period and its damping, so that the
+# images of ψ may be 5e-7 of it. Any other share would let an image in s undo the damping of one in z, and so
+# magnify the small difference between the κ of the two grids.
+_HALVED_FROM = 5e-6
 
 # In float32.
 _OFFSETS_IN_TOP = 64  # from which a window is far enough from 0 to invert ψ itself, with its jump there
@@ -46,45 +48,63 @@ class Bend(enum.Enum):
     NONE, IN_CAPITAL, IN_HORIZON = range(3)
 
 
-def window(rtol: float, bend: Bend, problem: Problem, u: jax.Array, top: jax.Array, size: int) -> Estimate:
-    """ψ at capitals up to `top`."""
-    process, horizon, plan = problem
-    # In the capital and in the horizon.
-    periods = xp.stack([CAPITALS_IN_PERIOD * (top + plan.offset), plan.period])
-    rules, beyond = _on_grids(process.claims, plan.claim_size, periods, size)
-    rules = padded_rule(rules, _grid(periods[0], size).panels)
-    return _inverted(
-        (process._replace(claims=None), horizon, plan), periods, rules, beyond, u, size, Static(rtol), bend
+def in_time(problem: Problem, size: int) -> Contour | Gridded:
+    """What all windows share: the contour in z, or in float32, where each tilts it, the law on its grid."""
+    process, _, plan = problem
+    law = gridded(process.claims, plan.claim_size, plan.period, size)
+    return (
+        law if float_limits().bits == 32 else contour(process._replace(claims=None), law, plan.abscissa, size)
     )
 
 
-@compiled
-def _on_grids(
-    claims: Law, claim_size: jax.Array, periods: jax.Array, size: int
-) -> tuple[Quadrature, jax.Array]:
-    """The law as the grid of each period sees it, and the chance of a claim beyond its reach."""
-
-    def seen(period: jax.Array) -> tuple[Quadrature, jax.Array]:
-        grid = _grid(period, size)
-        return claims._quadrature(grid.edges(claim_size)), claims._sf(grid.reach)
-
-    return jax.vmap(seen)(periods)
+def window(
+    rtol: float,
+    bend: Bend,
+    problem: Problem,
+    time: Contour | Gridded,
+    u: jax.Array,
+    top: jax.Array,
+    size: int,
+) -> Estimate:
+    """ψ at capitals up to `top`, from the result of `in_time`."""
+    process, horizon, plan = problem
+    period = CAPITALS_IN_PERIOD * (top + plan.offset)
+    space: Any = gridded(process.claims, plan.claim_size, period, size)
+    process = process._replace(claims=None)
+    if float_limits().bits == 64:
+        space = contour(process, space, clear_of(SPACE_DAMPING[64] / period, period, plan.abscissa), size)
+    return _inverted((process, horizon, plan), space, time, u, size, Static(rtol), bend)
 
 
 @compiled
 def _inverted(
-    problem: Problem,
-    periods: jax.Array,
-    rules: Quadrature,
-    beyond: jax.Array,
-    u: jax.Array,
-    size: int,
-    rtol: float,
-    bend: Bend,
+    problem: Problem, space: Any, time: Any, u: jax.Array, size: int, rtol: float, bend: Bend
 ) -> Estimate:
+    if float_limits().bits == 32:
+        return _judged(problem, *_in_single_precision(problem, space, time, u, size), u, rtol, bend)
+
+    def whole(parts: tuple[Problem, Contour, Contour, jax.Array]) -> Estimate:
+        problem, space, time, u = parts
+        return _judged(problem, *_in_double_precision(problem, space, time, u), u, rtol, bend)
+
+    if size > COLUMNS or rtol < _HALVED_FROM or bend != Bend.NONE:
+        return whole((problem, space, time, u))
+
+    @custom_jvp
+    def halved(parts: tuple[Problem, Contour, Contour, jax.Array]) -> Estimate:
+        problem, space, time, u = parts
+        return whole((problem, space.halved(), time, u))
+
+    # Derivatives take all the terms: under a loss, those of an image may be far larger than those of ψ.
+    halved.defjvp(lambda primals, tangents: sparse_jvp(whole, *primals, *tangents), symbolic_zeros=True)
+    return halved((problem, space, time, u))
+
+
+def _judged(
+    problem: Problem, inversion: Inversion, floor: jax.Array, u: jax.Array, rtol: float, bend: Bend
+) -> Estimate:
+    """ψ with all its errors, given the `floor` that no finer grid would lessen."""
     process, horizon, plan = problem
-    invert = _in_single_precision if float_limits().bits == 32 else _in_double_precision
-    inversion, floor = invert(problem, periods, rules, beyond, u, size)
     found, density = inversion.found, jnp.abs(inversion.density)
     unseen = jnp.where(plan.spans < inversion.wavelength, plan.ripples, 0)
     rounding = None if found.rounding is None else found.rounding + floor
@@ -106,38 +126,37 @@ def _inverted(
 
 
 def _in_double_precision(
-    problem: Problem, periods: jax.Array, rules: Quadrature, beyond: jax.Array, u: jax.Array, size: int
+    problem: Problem, space: Contour, time: Contour, u: jax.Array
 ) -> tuple[Inversion, jax.Array]:
     """The inversion, and the errors that no finer grid would lessen."""
     process, horizon, plan = problem
-    abscissas = jnp.stack(
-        [_grid(periods[0], size).abscissa(jnp.zeros(()), avoid=plan.abscissa), plan.abscissa]
-    )
-    means = (rules.masses * rules.points).sum(1)
-    space, time = _contours(process, size, None, abscissas, periods, rules, beyond, means, jnp.zeros(2))
     inversion = finite_time_ruin(space, time, horizon, u, plan.offset)
 
     # The errors of rounding and of quadrature add up over the claims, at random and in step.
     count = process.rate * horizon
     relative = _ROUNDINGS * float_limits().eps * jnp.sqrt(1 + count) + _QUADRATURE_ERROR * count
-    relative += plan.offset_error * plan.offset / u
+    relative += plan.offset_error * plan.offset / u + jnp.exp(-space.points[0].real * space.period)
     return inversion, relative * jnp.abs(inversion.found.value) + 2 * math.exp(-TIME_DAMPING[64])
 
 
 def _in_single_precision(
-    problem: Problem, periods: jax.Array, rules: Quadrature, beyond: jax.Array, u: jax.Array, size: int
+    problem: Problem, in_space: Gridded, in_time: Gridded, u: jax.Array, size: int
 ) -> tuple[Inversion, jax.Array]:
     """The same on tilted contours. Its rounding is not final, as other windows and grids tilt otherwise."""
     process, horizon, plan = problem
-    grid, count = _grid(periods[0], size), process.rate * horizon
+    rules, beyond, periods = laws = jax.tree.map(lambda *both: jnp.stack(both), in_space, in_time)
+    count = process.rate * horizon
     far = periods[0] > CAPITALS_IN_PERIOD * _OFFSETS_IN_TOP * plan.offset
-    abscissas, aliasing = tilted(*frozen((problem, grid, rules, beyond, u)), far, to_saddle=size > COLUMNS)
+    abscissas, aliasing = tilted(
+        *frozen((problem, grid(periods[0], size), rules, beyond, u)), far, to_saddle=size > COLUMNS
+    )
     # The two grids must agree on the mean claim but for its far tail, or their loadings would differ.
     sizes, cutoff = rules.masses * rules.points, lax.stop_gradient(_TAIL_DAMPING / periods.min())
     mean, tails = sizes[0].sum(), -(sizes * jnp.expm1(-cutoff * rules.points)).sum(1)
-    space, time = _contours(
-        process, size, far, abscissas, periods, rules, beyond, jnp.full(2, mean), tails - tails[0]
-    )
+    contours = jax.vmap(
+        lambda law, abscissa, excess: contour(process, law, abscissa, size, far, mean, excess)
+    )(laws, abscissas, tails - tails[0])
+    space, time = (Contour(*(part[which] for part in contours)) for which in range(2))
     inversion = finite_time_ruin(space, time, horizon, u, plan.offset, far)
 
     # Claims beyond the grid's reach add a constant to ψ, whose images in the other periods are known.
@@ -150,41 +169,3 @@ def _in_single_precision(
     relative += jnp.where(far, 0, plan.offset_error * plan.offset / u)
     floor = relative * jnp.abs(value) + aliasing + math.exp(-TIME_DAMPING[32])
     return inversion._replace(found=Estimate(value, inversion.found.error)), floor
-
-
-def _grid(period: jax.Array, terms: int) -> Window:
-    """A window for transforms alone, at `terms` frequencies.
-
-    Its reach is two thirds of the period, past the largest surplus that the horizon allows.
-    """
-    return Window(period / 2, 4 * terms, span=2, damping=SPACE_DAMPING[float_limits().bits], sharpness=0.0)
-
-
-def _contours(process: Process, terms: int, direct: jax.Array | None, *both: Any) -> tuple[Contour, Contour]:
-    """Those in s and in z, from the arguments of `_contour` for both."""
-    contours = jax.vmap(functools.partial(_contour, process, terms, direct))(*both)
-    return Contour(*(part[0] for part in contours)), Contour(*(part[1] for part in contours))
-
-
-def _contour(
-    process: Process,
-    terms: int,
-    direct: jax.Array | None,
-    abscissa: jax.Array,
-    period: jax.Array,
-    rule: Quadrature,
-    beyond: jax.Array,
-    mean: jax.Array,
-    excess: jax.Array,
-) -> Contour:
-    """For a `rule` whose mean is `mean` + `excess`."""
-    _, rate, premium, diffusion = process
-    grid = _grid(period, terms)
-    s = abscissa + 1j * grid.frequencies[:terms]
-    curved = grid.compensated_transform(rule, abscissa)[:terms] - beyond - s * excess
-    exponent = s * (diffusion * s + (premium - rate * mean)) + rate * curved
-    slope = 2 * diffusion * s + premium - rate * grid.transform(rule.times(rule.points), abscissa)[:terms]
-    start = jnp.where(diffusion > 0, s, rate / jnp.where(diffusion > 0, 1, premium) * (s * mean - curved))
-    if direct is not None:
-        start = jnp.where(direct, diffusion * s + rate * (curved / s), start)
-    return Contour(s, exponent, slope, start, period)

@@ -16,6 +16,7 @@ from jaxruin.methods.finite_time.plan import (
     SPACE_DAMPING,
     TIME_DAMPING,
     Problem,
+    clear_of,
     judged,
 )
 from jaxruin.solvers.autodiff.tangents import frozen, known
@@ -33,7 +34,6 @@ _AMOUNTS = 256  # the most spans in a claim; with more, the ripple is slight unl
 _AMOUNTS_IN_PANEL = 8  # so few that a law of counts gives each its own point
 _OFF_LATTICE = 32  # roundings by which an amount may miss its multiple of the span
 _LEAST_PERIOD = 17  # in spans; it bounds the damping of one span
-_CLEARANCE = 2  # periods⁻¹ between the contours, on which the integrand is 0/0
 # Claims for a span of premium, and Φ(0) for a span: beyond either, exp(k) loses its digits.
 _MOST_CLAIMS, _STEEPEST = 4.0, 10.0
 _COARSER = 1.5  # spans; a candidate above this is another lattice, as each is at least twice the next
@@ -116,10 +116,7 @@ def _inverted(
     periods = jnp.stack([CAPITALS_IN_PERIOD * top, plan.period]) / step
     periods = 2 * jnp.ceil(jnp.maximum(periods, _LEAST_PERIOD) / 2 - 0.5) + 1
     time = Circle(low + damping / periods[1], periods[1], size // 2)
-    sigma, gap = SPACE_DAMPING[bits] / periods[0], _CLEARANCE / periods[0]
-    space = Circle(
-        jnp.where(jnp.abs(sigma - time.abscissa) < gap, time.abscissa + gap, sigma), periods[0], size
-    )
+    space = Circle(clear_of(SPACE_DAMPING[bits] / periods[0], periods[0], time.abscissa), periods[0], size)
 
     def inverted() -> tuple[jax.Array, jax.Array]:
         value, error = lattice_ruin(claims, space, time, income, u)[:2]

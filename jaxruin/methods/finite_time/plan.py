@@ -32,6 +32,7 @@ SPACE_DAMPING, TIME_DAMPING = {32: 15.0, 64: 29.0}, {32: 22.0, 64: 29.0}
 # 1/3. Newton's method squares its error, so a last step of any power above 1/2 finds a root to rounding.
 _OFFSET, _ROOT_RTOL = 0.37, 0.6
 
+_CLEARANCE = 2  # periods⁻¹ between the contours, on which the integrand is 0/0
 _NEAR_PHI = 0.01  # the Tκ(z) whose root stands for Φ(0), which would be a double root at a loading of 0
 _PANELS = 1e-3, 40, 24  # in z · claim: from where exp(−zY) is nearly linear to where it is below rounding
 _RIPPLE = 1 / 5  # of span/premium: a sawtooth in ∂ψ/∂T moves ψ by up to 1/6 of that
@@ -64,6 +65,12 @@ Problem = tuple[Process, jax.Array, Plan]  # with the horizon in the middle
 
 def judged(value: jax.Array, error: jax.Array, rtol: float, rounding: jax.Array | None = None) -> Estimate:
     return Estimate(value, error, error <= rtol * xp.maximum(value, TOLERANCE_FLOOR), rounding=rounding)
+
+
+def clear_of(abscissa: jax.Array, period: jax.Array, other: jax.Array) -> jax.Array:
+    """The abscissa of a contour in s, moved if it is too near that of the `other` one."""
+    gap = _CLEARANCE / period
+    return xp.where(xp.abs(abscissa - other) < gap, other + gap, abscissa)
 
 
 def _without_claims(process: Process, horizon: jax.Array, exponent: jax.Array | float) -> jax.Array:

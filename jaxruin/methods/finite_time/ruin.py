@@ -13,11 +13,11 @@ from jaxruin.methods.finite_time import contours, lattice
 from jaxruin.methods.finite_time.contours import Bend
 from jaxruin.methods.finite_time.plan import Plan, Problem, Process, judged, plan_for
 from jaxruin.models.structure import Feature, Scope
-from jaxruin.solvers.autodiff.jacobians import differentiable
+from jaxruin.solvers.autodiff.jacobians import when_wanted
 from jaxruin.solvers.autodiff.tangents import clip_value, frozen
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.host import on_host, xp
-from jaxruin.solvers.laplace.double_inversion import COLUMNS
+from jaxruin.solvers.laplace.divided_differences import COLUMNS
 from jaxruin.solvers.laplace.windows import cover
 
 # Terms on a contour. Each size is compiled apart, so only laws with kinks, which often need it, get a third.
@@ -42,14 +42,22 @@ def _solve(request: Request) -> Estimate:
 
 def _rows(process: Process, u: jax.Array, horizons: jax.Array, valid: jax.Array, rtol: float) -> Estimate:
     """ψ for a row of capitals at each horizon."""
-    plans = xp.map(
-        functools.partial(plan_for, process if on_host() else frozen(process)), xp.stop_gradient(horizons)
-    )
+    plans = _plans(process, horizons, valid)
     sizes = _efforts(process, plans)
 
     def row(problem: Problem, points: jax.Array, wanted: jax.Array) -> tuple[jax.Array, jax.Array]:
         plain = functools.partial(_window, rtol, Bend.NONE)
-        return cover(plain, problem, points, wanted, sizes, for_curvature=_for_curvature(rtol, problem))[:2]
+        curved = _for_curvature(rtol, problem)
+        return cover(
+            plain,
+            problem,
+            points,
+            wanted,
+            sizes,
+            for_curvature=curved,
+            prepare=_prepared,
+            costly=horizons.size > 1,
+        )[:2]
 
     points = u + plans.offset[:, None]
     wanted = xp.broadcast_to(valid & (plans.period[:, None] > 0), u.shape)
@@ -65,11 +73,20 @@ def _rows(process: Process, u: jax.Array, horizons: jax.Array, valid: jax.Array,
         horizon, plan = jax.tree.map(lambda part: part[0], (horizons, plans))
         value, error = row((process, horizon, plan), points[0], wanted[0])
     else:
-        # The rows run in turn, inside the derivative rule: reverse mode would strip a rule from a loop.
-        each = jax.vmap(differentiable(row, costly=True), ((None, 0, 0), 0, 0))
-        value, error = each((process, horizons, plans), points, wanted)
+        value, error = jax.vmap(row, ((None, 0, 0), 0, 0))((process, horizons, plans), points, wanted)
     certain = (process.diffusion > 0) & (u == 0)
     return judged(clip_value(nan_unless(wanted, value), xp.where(certain, 1, 0), 1), error, rtol)
+
+
+def _plans(process: Process, horizons: jax.Array, valid: jax.Array) -> Plan:
+    """One for each horizon. In a trace, several are made together, in chunks of bounded memory."""
+    if on_host():
+        return xp.map(functools.partial(plan_for, process), horizons)
+    process, horizons = frozen((process, horizons))
+    if horizons.size == 1:
+        return jax.tree.map(lambda part: part[None], plan_for(process, horizons[0]))
+    plan = when_wanted(lambda process, horizon, _: plan_for(process, horizon))
+    return jax.vmap(plan, (None, 0, None))(process, horizons, xp.asarray(valid))
 
 
 def _for_curvature(rtol: float, problem: Problem) -> list[tuple[Any, Any]]:
@@ -99,10 +116,17 @@ def _efforts(process: Process, plans: Plan) -> tuple[int, ...]:
     return sizes[:-1] + lattice.SIZES[-1:] + sizes[-1:]
 
 
-def _window(rtol: float, bend: Bend, problem: Problem, u: jax.Array, top: jax.Array, size: int) -> Estimate:
+def _prepared(problem: Problem, size: int) -> tuple[Problem, Any]:
+    return problem, None if size in lattice.SIZES else contours.in_time(problem, size)
+
+
+def _window(
+    rtol: float, bend: Bend, prepared: tuple[Problem, Any], u: jax.Array, top: jax.Array, size: int
+) -> Estimate:
+    problem, time = prepared
     if size in lattice.SIZES:
         return lattice.window(rtol, problem, u, top, size)
-    return contours.window(rtol, bend, problem, u, top, size)
+    return contours.window(rtol, bend, problem, time, u, top, size)
 
 
 SOLVER = Solver(

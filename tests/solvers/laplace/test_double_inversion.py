@@ -6,7 +6,8 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from jaxruin.solvers.laplace.double_inversion import COLUMNS, Contour, finite_time_ruin
+from jaxruin.solvers.laplace.divided_differences import COLUMNS
+from jaxruin.solvers.laplace.double_inversion import Contour, finite_time_ruin
 
 DAMPING = 29
 ALIASING = 2 * np.exp(-DAMPING)
