@@ -52,6 +52,7 @@ if not defer_imports(__name__):
     from jaxruin.models.discrete import CompoundBinomial, GerberDickson
     from jaxruin.models.dual import DualModel
     from jaxruin.models.insurer import Insurer
+    from jaxruin.models.lines import combine
     from jaxruin.models.plans import Plan, Schedule
     from jaxruin.models.regimes import RegimeSwitching
     from jaxruin.models.rules import InterestPremium, InterpolatedPremium, StepPremium
@@ -61,6 +62,7 @@ if not defer_imports(__name__):
     from jaxruin.questions import approximations
     from jaxruin.questions.adjustment import adjustment_coefficient
     from jaxruin.questions.aggregate import aggregate_loss
+    from jaxruin.questions.allocation import allocate_capital
     from jaxruin.questions.bounds import ruin_bounds
     from jaxruin.questions.comparison import compare_methods
     from jaxruin.questions.deviations import (
@@ -152,8 +154,10 @@ __all__ = [
     "ZeroModified",
     "adjustment_coefficient",
     "aggregate_loss",
+    "allocate_capital",
     "approximations",
     "bootstrap",
+    "combine",
     "compare_methods",
     "deficit_cdf",
     "discounted_value",

@@ -54,6 +54,7 @@ QUESTIONS = {
     "adjustment_coefficient": (MODEL, jxr.adjustment_coefficient),
     "required_capital": (MODEL, lambda model: jxr.required_capital(model, 0.01)),
     "required_premium": (MODEL, lambda model: jxr.required_premium(model, 9, 0.01)),
+    "allocate_capital": (MODEL, lambda model: jxr.allocate_capital([model, model], 0.01)),
     "sensitivities": (MODEL, lambda model: jxr.sensitivities(model, U)),
     "approximations": (
         MODEL,

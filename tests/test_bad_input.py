@@ -31,6 +31,7 @@ VALID = {
     **dict.fromkeys(["trials", "paths", "n"], 2),
     "model": MODEL,
     "counts": COUNTS,
+    "models": [MODEL, MODEL],
     "key": KEY,
     "data": DATA,
     "result": SURFACE,

@@ -1,15 +1,47 @@
 """Making the values that a function has captured visible to JAX."""
 
 import functools
+import pickle
 from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jax.extend.core import ClosedJaxpr
 
 from jaxruin.core.fingerprints import TracedFunction, trace, without_jit
 from jaxruin.core.watching import watch
+
+
+class _Snapshot(TracedFunction):
+    """The trace of a user's function. A jaxpr does not pickle, so the function is pickled in its place."""
+
+    def __init__(self, closed: ClosedJaxpr, name: str, source: Any, arguments: int) -> None:
+        super().__init__(closed, name)
+        self._source, self._arguments, self._x64 = source, arguments, jax.enable_x64.value
+
+    def __deepcopy__(self, memo: Any) -> "_Snapshot":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._source is None:
+            raise pickle.PicklingError(
+                f"{self.name} closed over a traced value. Build the model again outside jit, vmap or grad."
+            )
+        with jax.enable_x64(self._x64):
+            now = _snapshot_of(self._source, self._arguments)
+        if now.digest != self.digest:
+            raise pickle.PicklingError(
+                f"{self.name} no longer computes what it did when the model was built, since something that "
+                "it reads has changed. The pickle would hold another model. Build the model again."
+            )
+        return _snapshot_of, (self._source, self._arguments)
+
+
+def _snapshot_of(function: Callable[..., Any], arguments: int) -> TracedFunction:
+    closure: Any = explicit(function, arguments)
+    return closure.program
 
 
 class Closure(eqx.Module):
@@ -49,6 +81,7 @@ def explicit(function: Callable[..., Any], arguments: int = 1, name: str = "A ru
         arguments: How many scalars it takes.
         name: What to call it in a message.
     """
+    source: Any = function
     function = without_jit(function)
     arrays, rest = eqx.partition(function, eqx.is_array)
     parameters, tree = jax.tree.flatten(arrays)
@@ -74,4 +107,5 @@ def explicit(function: Callable[..., Any], arguments: int = 1, name: str = "A ru
             watch(type(function), _at_scalars(arguments))
         return function
     name = getattr(function, "__name__", type(function).__name__)
-    return Closure(TracedFunction(traced, name), captured, parameters)
+    source = None if captured else source  # which would keep the tracers alive in JAX's caches
+    return Closure(_Snapshot(traced, name, source, arguments), captured, parameters)

@@ -17,6 +17,7 @@ from jaxruin.laws.layered import NetOfLayer
 from jaxruin.laws.limited import Limited
 from jaxruin.laws.scaled import Scaled
 from jaxruin.models.base import Model, structure_of
+from jaxruin.models.lines import Combined
 from jaxruin.models.priced import LOADING, PRICED
 from jaxruin.models.rules import lowered, lowest
 
@@ -107,7 +108,7 @@ def reinsure(model: M, treaty: Treaty) -> M:
 
     Args:
         model: A `CramerLundberg`, `SparreAndersen` or `ShotNoise` model. An `Insurer` with any extras gets
-            the treaty as the last of its `reinsurance` instead.
+            the treaty as the last of its `reinsurance` instead. Combined lines each get it.
         treaty: A `QuotaShare` or an `ExcessOfLoss`.
 
     Raises:
@@ -120,6 +121,8 @@ def reinsure(model: M, treaty: Treaty) -> M:
     )
     expect_type("treaty", treaty, Treaty, "QuotaShare(retention=0.8, loading=0.3)")
     gross: Any = model
+    if isinstance(model, Combined):
+        return dataclasses.replace(gross, lines=[reinsure(line, treaty) for line in gross.lines])
     if structure.accounts is not None:
         return dataclasses.replace(gross, reinsurance=(*listed(gross.reinsurance), treaty))
     price = (1 + treaty.loading) * structure.claim_rate() * treaty._ceded(gross.claims)
