@@ -36,6 +36,7 @@ if not defer_imports(__name__):
         Uniform,
         Weibull,
     )
+    from jaxruin.laws.base import as_law
     from jaxruin.laws.counts import (
         Binomial,
         Discrete,
@@ -156,6 +157,7 @@ __all__ = [
     "aggregate_loss",
     "allocate_capital",
     "approximations",
+    "as_law",
     "bootstrap",
     "combine",
     "compare_methods",

@@ -31,6 +31,7 @@ VALID = {
     **dict.fromkeys(["trials", "paths", "n"], 2),
     "model": MODEL,
     "counts": COUNTS,
+    "distribution": LAW,
     "models": [MODEL, MODEL],
     "key": KEY,
     "data": DATA,

@@ -1,9 +1,13 @@
 """Laws that are another law under other parameters."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
+
+import jax
 
 from jaxruin.laws.base import Law
+
+T = TypeVar("T")
 
 
 def forwarded(hook: str) -> Callable[..., Any]:
@@ -40,3 +44,21 @@ class Alias(Law):
     _quadrature = forwarded("_quadrature")
     _sample = forwarded("_sample")
     _sample_equilibrium = forwarded("_sample_equilibrium")
+
+
+class Deferred(Alias):
+    """An alias whose equivalent takes work to build. A model has it built once for each question."""
+
+    def kinks(self) -> jax.Array:
+        """Those of the equivalent law."""
+        return self._equivalent().kinks()
+
+    _tail_landmarks = forwarded("_tail_landmarks")
+
+
+def unfolded(tree: T) -> T:
+    """A pytree with its equivalent in place of each `Deferred` law."""
+    nodes, structure = jax.tree.flatten(tree, is_leaf=lambda node: isinstance(node, Deferred))
+    if not any(isinstance(node, Deferred) for node in nodes):
+        return tree
+    return structure.unflatten(node._equivalent() if isinstance(node, Deferred) else node for node in nodes)

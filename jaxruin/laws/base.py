@@ -283,8 +283,7 @@ class Law(Parametrised):
 
     def _tail_landmarks(self) -> jax.Array:
         """More panel edges, which resolve sf from the last landmark until it underflows."""
-        hazards = jnp.arange(LANDMARK_HAZARDS[-1], integrals.deepest_hazard(), _HAZARD_STEP)
-        return frozen(self._at_hazard(hazards))
+        return frozen(self._at_hazard(tail_hazards()))
 
     def _quadrature(self, edges: jax.Array) -> Quadrature:
         """The law on [0, edges[-1]] as weighted points, for integrands that are smooth between `edges`.
@@ -406,9 +405,41 @@ def idle_among(weights: Any) -> tuple[jax.Array, jax.Array]:
     return jnp.any(weights == 0), jnp.where(weights == 0, weights, 0.0).sum()
 
 
-def expect_law(name: str, value: Any) -> None:
-    """Refuse a part of a law that is not itself one."""
-    expect_type(name, value, Law, "Lognormal(mu=0.0, sigma=1.0)")
+def expect_law(name: str, value: Any, example: str = "Lognormal(mu=0.0, sigma=1.0)") -> Law:
+    """An argument as a law. Every law that a user passes comes through here: use the result in its place."""
+    if not isinstance(value, Law):
+        from jaxruin.laws.outside import converted  # which needs the laws that are built on this module
+
+        value = converted(name, value) or value
+    expect_type(name, value, Law, example)
+    return value
+
+
+def hold_law(owner: Parametrised, field: str, *example: str) -> None:
+    """In `_prepare`, put a field that must be a law through `expect_law`."""
+    law = expect_law(f"{type(owner).__name__}: {field}", getattr(owner, field), *example)
+    object.__setattr__(owner, field, law)
+
+
+def as_law(distribution: Any) -> Law:
+    """A distribution of SciPy's or NumPyro's as a law. Whatever takes a law does this by itself.
+
+    A family that jaxruin has becomes that law. Any other continuous one becomes a table of its log-odds,
+    which is integrated from its density and has about ten digits in both tails.
+
+    Args:
+        distribution: A frozen `scipy.stats` distribution, a SciPy random variable such as
+            `scipy.stats.Uniform(a=0, b=1)`, a NumPyro distribution, or a law.
+
+    Raises:
+        ValueError: If it has mass below 0, is a batch, or has a density that cannot be integrated.
+    """
+    return expect_law("distribution", distribution)
+
+
+def tail_hazards() -> jax.Array:
+    """The −log sf of the panel edges from the last landmark on, until sf underflows."""
+    return jnp.arange(LANDMARK_HAZARDS[-1], integrals.deepest_hazard(), _HAZARD_STEP)
 
 
 def expect_one_each(owner: str, name: str, size: int, other: str, other_size: int) -> None:

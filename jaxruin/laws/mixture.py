@@ -87,9 +87,8 @@ class Mixture(Mixed):
     def _prepare(self) -> None:
         if not isinstance(self.laws, list | tuple):
             raise TypeError(f"Mixture: laws must be a list of laws, not {brief(self.laws)}.")
-        object.__setattr__(self, "laws", tuple(self.laws))
-        for index, law in enumerate(self.laws):
-            expect_law(f"Mixture: laws[{index}]", law)
+        laws = (expect_law(f"Mixture: laws[{index}]", law) for index, law in enumerate(self.laws))
+        object.__setattr__(self, "laws", tuple(laws))
         expect_one_each("Mixture", "weights", self.weights.size, "laws", len(self.laws))
 
     def kinks(self) -> jax.Array:

@@ -29,6 +29,10 @@ class Ramps(Law):
         midpoints = (points + points[jnp.minimum(above, points.size - 1)]) / 2
         return cls(jnp.append(points[0] / 2, midpoints), jnp.append(1.0, tails[above] / tails[0]))
 
+    def kinks(self) -> jax.Array:
+        """The knots."""
+        return jnp.asarray(self.knots)
+
     @property
     def _masses(self) -> jax.Array:
         return -jnp.diff(self.tails)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from jaxruin.core.parameters import POSITIVE, PROBABILITY, Condition, Real, parameter
 from jaxruin.laws import integrals
-from jaxruin.laws.base import Law, expect_law, idle_among
+from jaxruin.laws.base import Law, hold_law, idle_among
 from jaxruin.solvers.autodiff.tangents import clip_value
 from jaxruin.solvers.quadrature.gauss import Quadrature, joined
 from jaxruin.solvers.special.elementary import at_most, excess_over, safe_log
@@ -29,8 +29,8 @@ class Spliced(Law):
     tail_weight: Real = parameter(PROBABILITY)
 
     def _prepare(self) -> None:
-        expect_law("Spliced: body", self.body)
-        expect_law("Spliced: tail", self.tail)
+        hold_law(self, "body")
+        hold_law(self, "tail")
 
     def _conditions(self) -> Iterator[Condition]:
         yield Condition(

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxruin.laws.alias import forwarded
-from jaxruin.laws.base import Law, expect_law
+from jaxruin.laws.base import Law, hold_law
 
 
 class Transformed(Law):
@@ -15,7 +15,7 @@ class Transformed(Law):
     law: Law
 
     def _prepare(self) -> None:
-        expect_law(f"{type(self).__name__}: law", self.law)
+        hold_law(self, "law")
 
     def _paid(self, loss: jax.Array) -> jax.Array:
         raise NotImplementedError

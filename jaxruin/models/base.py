@@ -6,6 +6,7 @@ from typing import Any
 
 from jaxruin.core.arrays import expect_type
 from jaxruin.core.parameters import Parametrised
+from jaxruin.laws.alias import unfolded
 from jaxruin.models.structure import Structure
 
 
@@ -53,6 +54,7 @@ def _expect_one(valid: Any) -> None:
 
 def structure_of(model: Model) -> Structure:
     """The structure for a solver, which also says whether traced parameters are `valid`."""
+    model = unfolded(model)
     structure, valid = expect_model(model), model._valid()
     _expect_one(valid)
     return dataclasses.replace(structure, valid=valid)

@@ -7,7 +7,7 @@ import equinox as eqx
 
 from jaxruin.core.arrays import as_flag, brief
 from jaxruin.core.parameters import PROBABILITY, Condition, parameter
-from jaxruin.laws.base import Law, expect_law
+from jaxruin.laws.base import Law, hold_law
 from jaxruin.laws.counts.base import is_whole
 from jaxruin.models.base import Model
 from jaxruin.models.structure import Structure
@@ -19,7 +19,7 @@ class DiscreteModel(Model):
     claims: Law
 
     def _prepare(self) -> None:
-        expect_law("claims", self.claims)
+        hold_law(self, "claims")
         if self.claims._span() is None:
             raise TypeError(
                 f"{type(self).__name__} needs claims on 0, 1, 2, …, such as Poisson(rate=0.8), not "

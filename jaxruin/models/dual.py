@@ -3,7 +3,7 @@
 from typing import Any
 
 from jaxruin.core.parameters import POSITIVE, parameter
-from jaxruin.laws.base import Law, expect_law
+from jaxruin.laws.base import Law, hold_law
 from jaxruin.models.base import Model
 from jaxruin.models.structure import Structure
 
@@ -25,7 +25,7 @@ class DualModel(Model):
     expenses: Any = parameter(POSITIVE)
 
     def _prepare(self) -> None:
-        expect_law("gains", self.gains)
+        hold_law(self, "gains")
 
     def _structure(self) -> Structure:
         return Structure(self.gains, self.rate, premium=self.expenses, dual=True)

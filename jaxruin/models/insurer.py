@@ -12,7 +12,7 @@ from jaxruin.core.arrays import expect_type, is_traced
 from jaxruin.core.closures import explicit
 from jaxruin.core.compiling import compiled
 from jaxruin.core.parameters import NON_NEGATIVE, POSITIVE, REAL, Condition, Range, parameter
-from jaxruin.laws.base import Law, expect_law
+from jaxruin.laws.base import Law, hold_law
 from jaxruin.models.accounts import TERMS, Accounts, PerClaim
 from jaxruin.models.base import Model
 from jaxruin.models.plans import TimedTerm, as_term, stays_within
@@ -75,7 +75,7 @@ class Insurer(Model):
         def store(name: str, value: Any) -> None:
             object.__setattr__(self, name, value)
 
-        expect_law("claims", self.claims)
+        hold_law(self, "claims")
         expect_one_price(self)
         for name in TERMS:
             if getattr(self, name) is not None or name == "rate":

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxruin.core.closures import explicit
 from jaxruin.core.parameters import POSITIVE, Condition, Range, argument, parameter
-from jaxruin.laws.base import Law, expect_law
+from jaxruin.laws.base import Law, hold_law
 from jaxruin.models.base import Model
 from jaxruin.models.plans import TimedTerm
 from jaxruin.models.rules import lowest
@@ -39,7 +39,7 @@ class PricedModel(Model):
     loading: Any = parameter(LOADING, default=None)
 
     def _prepare(self) -> None:
-        expect_law("claims", self.claims)
+        hold_law(self, "claims")
         expect_one_price(self)
         name = type(self).__name__
         if isinstance(self.premium, TimedTerm):

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxruin.core.arrays import brief, is_traced, nan_unless
+from jaxruin.core.display import displayed
 from jaxruin.core.parameters import EXTENDED_REAL, REAL, Condition, Parametrised, argument, parameter
 from jaxruin.solvers.special.elementary import expm1_ratio, log1p_ratio
 
@@ -201,6 +202,7 @@ class InterpolatedPremium(_TabulatedRule):
         return self._numpy.where(self.levels > 0, self.rates, at_zero).min(initial=at_zero)
 
 
+@displayed
 class _Lowered(eqx.Module):
     rule: Rule
     amount: Any

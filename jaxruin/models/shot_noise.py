@@ -2,8 +2,7 @@
 
 import equinox as eqx
 
-from jaxruin.core.arrays import expect_type
-from jaxruin.laws.base import Law
+from jaxruin.laws.base import Law, hold_law
 from jaxruin.models.priced import PoissonModel
 from jaxruin.models.structure import Structure
 
@@ -35,7 +34,7 @@ class ShotNoise(PoissonModel):
                 "For claims that are paid at once, use CramerLundberg."
             )
         name = "payout" if self.delay is None else "delay"
-        expect_type(name, getattr(self, name), Law, "Exponential(rate=2.0) or Deterministic(value=0.5)")
+        hold_law(self, name, "Exponential(rate=2.0) or Deterministic(value=0.5)")
 
     def _structure(self) -> Structure:
         return Structure(

@@ -7,9 +7,9 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from jaxruin.core.arrays import expect_type, is_traced
+from jaxruin.core.arrays import is_traced
 from jaxruin.core.parameters import Condition
-from jaxruin.laws.base import Law
+from jaxruin.laws.base import Law, hold_law
 from jaxruin.models.priced import PricedModel
 from jaxruin.models.structure import Structure
 
@@ -30,7 +30,7 @@ class SparreAndersen(PricedModel):
 
     def _prepare(self) -> None:
         super()._prepare()
-        expect_type("waiting", self.waiting, Law, "Gamma(shape=2.0, rate=2.0)")
+        hold_law(self, "waiting", "Gamma(shape=2.0, rate=2.0)")
 
     def _conditions(self) -> Iterator[Condition]:
         yield from super()._conditions()

@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from jaxruin.core.arrays import as_count, brief, expect_type, is_traced
+from jaxruin.core.arrays import as_count, brief, is_traced
 from jaxruin.core.parameters import POSITIVE, argument
 from jaxruin.core.results import require
-from jaxruin.laws.base import Law
+from jaxruin.laws.base import Law, expect_law
 from jaxruin.laws.counts.base import is_whole
 from jaxruin.methods.aggregate.discretization import DISCRETIZATIONS
 from jaxruin.methods.aggregate.result import AggregateLoss
@@ -46,8 +46,8 @@ def aggregate_loss(
     Returns:
         The masses, and the risk measures that follow from them.
     """
-    expect_type("counts", counts, Law, "Poisson(rate=100.0)")
-    expect_type("claims", claims, Law, "Lognormal(mu=0.0, sigma=1.0)")
+    counts = expect_law("counts", counts, "Poisson(rate=100.0)")
+    claims = expect_law("claims", claims, "Lognormal(mu=0.0, sigma=1.0)")
     _expect_counts(counts)
     if discretization is not None:
         _expect_choice("discretization", discretization, DISCRETIZATIONS)

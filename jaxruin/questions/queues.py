@@ -27,7 +27,6 @@ def queue_wait_sf(
     Warns:
         AccuracyWarning: Where a concrete result missed its tolerance.
     """
-    expect_law("arrivals", arrivals)
-    expect_law("service", service)
+    arrivals, service = expect_law("arrivals", arrivals), expect_law("service", service)
     model = SparreAndersen(service, waiting=arrivals, premium=1.0)
     return ask_ruin("queue_wait_sf", model, argument("t", t, EXTENDED_REAL), None, method, full_output)

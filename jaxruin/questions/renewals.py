@@ -4,12 +4,11 @@ from typing import Any
 
 import jax
 
-from jaxruin.core.arrays import expect_type
 from jaxruin.core.compiling import compiled_lazily, staged
 from jaxruin.core.padding import over_padded
 from jaxruin.core.parameters import EXTENDED_REAL, argument
 from jaxruin.core.results import Solution, as_solution, checked, require_number
-from jaxruin.laws.base import Law
+from jaxruin.laws.base import Law, expect_law
 from jaxruin.methods.base import Method
 from jaxruin.methods.renewal import expected_renewals
 from jaxruin.questions.arguments import as_tolerance
@@ -28,7 +27,7 @@ def renewal_function(law: Law, t: Any, *, method: Method | None = None, full_out
     It solves V = F + F ∗ V. Waits of 0 count, except those that fall at time 0 itself.
     It jumps at sums of the law's atoms, and is least accurate next to them.
     """
-    expect_type("law", law, Law, "Gamma(shape=2.0, rate=1.0)")
+    law = expect_law("law", law, "Gamma(shape=2.0, rate=1.0)")
     found = _renewals(law, argument("t", t, EXTENDED_REAL), as_tolerance(method, "renewal_function"))
     require_number(found.value, lambda: "renewal_function needs waits that are not always 0.")
     return checked(found, "renewal_function", full_output=full_output)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxruin.laws.base import LANDMARK_HAZARDS, Law, expect_law
+from jaxruin.laws.base import LANDMARK_HAZARDS, Law, hold_law
 from jaxruin.laws.counts.base import CountLaw
 from jaxruin.laws.counts.poisson import draw_poisson
 from jaxruin.solvers.autodiff.constants import constant
@@ -42,7 +42,7 @@ class MixedPoisson(CountLaw):
     mixing: Law
 
     def _prepare(self) -> None:
-        expect_law("MixedPoisson: mixing", self.mixing)
+        hold_law(self, "mixing")
 
     def _mixing(self) -> Law:
         return self.mixing

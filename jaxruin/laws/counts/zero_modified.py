@@ -8,6 +8,7 @@ import jax.numpy as jnp
 
 from jaxruin.core.arrays import brief
 from jaxruin.core.parameters import PROBABILITY, Condition, Real, parameter
+from jaxruin.laws.base import hold_law
 from jaxruin.laws.counts.base import CountLaw
 from jaxruin.solvers.autodiff.tangents import no_slope
 from jaxruin.solvers.quadrature.gauss import Quadrature, atoms, joined
@@ -26,6 +27,7 @@ class ZeroModified(CountLaw):
     p0: Real = parameter(PROBABILITY)
 
     def _prepare(self) -> None:
+        hold_law(self, "law", "Poisson(rate=2.0)")
         if not isinstance(self.law, CountLaw):
             raise TypeError(
                 f"ZeroModified needs a count law, such as Poisson(rate=2.0), not {brief(self.law)}."

@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxruin.core.arrays import as_flag, expect_type
+from jaxruin.core.arrays import as_flag
 from jaxruin.data.fitting.observations import as_sample
 from jaxruin.laws import Law
+from jaxruin.laws.base import expect_law
 from jaxruin.reports.plots.style import BLUE, GREY, ORANGE, labelled_axes, legend
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def mean_excess(data: Any, law: Law | None = None, *, ax: "Axes | None" = None) 
     """
     amounts = np.sort(as_sample(data))
     if law is not None:
-        expect_type("law", law, Law, "fit(data).best.law")
+        law = expect_law("law", law, "fit(data).best.law")
     x = np.unique(amounts[_shown(amounts.size)])
     above = amounts.size - np.searchsorted(amounts, x, side="right")
     shown = above >= min(3, max(above[0], 1))
@@ -54,7 +55,7 @@ def qq(data: Any, law: Law, *, log: bool = True, ax: "Axes | None" = None) -> "A
         ax: The axes to draw on.
     """
     amounts, log = np.sort(as_sample(data)), as_flag("log", log)
-    expect_type("law", law, Law, "fit(data).best.law")
+    law = expect_law("law", law, "fit(data).best.law")
     ranks = _shown(amounts.size)
     points = np.stack([law.quantile((ranks + 0.5) / amounts.size), amounts[ranks]])
     points = points[:, np.isfinite(points[0]) & ((points > 0).all(axis=0) | (not log))]
