@@ -2,7 +2,9 @@
 
 import jax
 import jax.numpy as jnp
+import numpyro.distributions
 import pytest
+import scipy.stats
 
 import jaxruin as jxr
 
@@ -34,6 +36,8 @@ QUESTIONS = {
     "ruin": (MODEL, ruin()),
     "gamma": (jxr.CramerLundberg(jxr.Gamma(shape=2.5, rate=2.5), loading=0.2), ruin()),
     "sample": (jxr.CramerLundberg(jxr.Empirical(list(range(99))), loading=0.2), ruin()),
+    "SciPy": (jxr.CramerLundberg(scipy.stats.invgamma(3), loading=0.2), ruin()),
+    "NumPyro": (jxr.as_law(numpyro.distributions.Gompertz(1, 2)), lambda law: law.stop_loss(U)),
     "phases": (jxr.CramerLundberg(PHASES, loading=0.2, volatility=1), ruin()),
     "rule": (RULE, ruin()),
     "horizon": (DIFFUSING, ruin(horizon=2)),

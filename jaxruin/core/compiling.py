@@ -98,6 +98,10 @@ class Compiled(Generic[P, T]):
         self._function, self._jitted = function, jax.jit(run, static_argnums=1)
         self._staged, self._refines, self._heavy = staged, refines, heavy
 
+    def __reduce__(self) -> str:
+        """It is pickled by name, as the function would be."""
+        return self._function.__qualname__
+
     def __get__(self, instance: Any, owner: type | None = None) -> Any:
         """In a class it is a method, as the function would be."""
         return self if instance is None else functools.partial(self, instance)

@@ -152,7 +152,7 @@ def _array(value: Any) -> str:
         return f"[{', '.join(map(_array, array))}]"
     if kind == "b":
         return f"<{_size(array.shape)}, {np.count_nonzero(array):,} true>"
-    if kind not in "fiu" or not array.size:
+    if kind not in "fiuM" or not array.size:
         return f"<{_size(array.shape)}>"
     missing = np.count_nonzero(np.isnan(array))
     if missing == math.prod(array.shape):

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeAlias
@@ -99,6 +100,11 @@ class Parametrised(eqx.Module):
             if not is_traced(condition.holds) and not condition.holds:
                 raise ValueError(f"{type(self).__name__}: {condition.message()}")
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if type(self).__module__.partition(".")[0] != "jaxruin" and _drops_fields(self):
+            object.__setattr__(self, "__class__", _declared_again(type(self)))
+
     def _prepare(self) -> None:
         """Check types and shapes, which are known even in a trace. Runs once the parameters are arrays."""
 
@@ -120,6 +126,22 @@ class Parametrised(eqx.Module):
         for check in checks:
             valid = valid & xp.asarray(check)
         return valid
+
+
+def _drops_fields(item: Parametrised) -> bool:
+    """Whether JAX would lose its fields, and so compute with their defaults.
+
+    That befalls a class from a script or a notebook that cloudpickle has sent to another process: it is made
+    empty there, and is filled in after Equinox has registered it.
+    """
+    parts, structure = jax.tree.flatten(item, is_leaf=lambda node: node is not item)
+    kept = vars(jax.tree.unflatten(structure, parts))
+    return any(field.name in vars(item) and field.name not in kept for field in dataclasses.fields(item))
+
+
+@functools.cache
+def _declared_again(kind: type) -> type:
+    return type(kind)(kind.__name__, (kind,), {"__module__": kind.__module__})
 
 
 def recheck(tree: Any) -> None:

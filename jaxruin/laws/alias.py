@@ -61,4 +61,5 @@ def unfolded(tree: T) -> T:
     nodes, structure = jax.tree.flatten(tree, is_leaf=lambda node: isinstance(node, Deferred))
     if not any(isinstance(node, Deferred) for node in nodes):
         return tree
-    return structure.unflatten(node._equivalent() if isinstance(node, Deferred) else node for node in nodes)
+    built = (node._equivalent() if isinstance(node, Deferred) else node for node in nodes)
+    return jax.tree.unflatten(structure, built)

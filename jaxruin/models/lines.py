@@ -202,7 +202,7 @@ def _joint_accounts(lines: tuple[Accounts, ...], factors: Any) -> tuple[jax.Arra
     shares = rates / rates.sum()
     each = PerClaim(*(jnp.stack(column) for column in zip(*(line.per_claim for line in lines), strict=True)))
     joint = Accounts(PerClaim(*(weighted(shares * factors, column).sum() for column in each)), rates.sum())
-    terms = {name: _aligned(given(name)).levels.mean() for name in _COMMON if given(name)}
+    terms: dict[str, Term] = {name: _aligned(given(name)).levels.mean() for name in _COMMON if given(name)}
     terms |= _price(lines, rates * each.gross, factors, terms.get("inflation"))
     if given("expenses"):
         times, expenses = _aligned(given("expenses"))

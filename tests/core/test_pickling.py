@@ -1,6 +1,8 @@
 """Laws, models and results come back from a pickle as they were."""
 
 import pickle
+import subprocess
+import sys
 
 import cloudpickle
 import equinox as eqx
@@ -22,7 +24,6 @@ def rule(x):
     return SETTINGS["base"] + jnp.tanh(x)
 
 
-@jax.jit
 def plan(t, x):
     return 1 + t + 2 * x
 
@@ -88,3 +89,16 @@ def test_a_function_that_has_changed_is_refused(monkeypatch):
     monkeypatch.setitem(SETTINGS, "base", 3.0)
     with pytest.raises(pickle.PicklingError, match="rule no longer computes"):
         pickle.dumps(model)
+
+
+@pytest.mark.slow
+def test_a_class_from_a_notebook_keeps_its_parameters_in_another_process():
+    class Local(jxr.Law):
+        shape: float = 2.0
+
+        def sf(self, x):
+            return 1 / (1 + x**self.shape)
+
+    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer).sf(2.0))"
+    printed = subprocess.check_output([sys.executable, "-c", code], input=cloudpickle.dumps(Local(shape=3.0)))
+    assert float(printed) == pytest.approx(1 / 9, rel=1e-6)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxruin.core.display import html_table
 from jaxruin.data.arrivals import Arrivals, estimate_arrivals
 
 MATERIAL = 0.05
@@ -110,3 +111,8 @@ class Claims:
         return "\n".join(
             [f"{len(self):,} claims from {self.amount_column!r}, {dated}", *left_out, *self.notes]
         )
+
+    def _repr_html_(self) -> str:
+        title, *notes = repr(self).split("\n")
+        columns = {"amounts": self.amounts} | ({} if self.dates is None else {"dates": self.dates})
+        return html_table(title, columns.items(), notes=notes)

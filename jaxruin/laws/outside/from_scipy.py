@@ -150,9 +150,9 @@ def from_scipy(name: str, value: Any) -> Law:
     if discrete:
         return listed(name, low, high, value.pmf)
     if isinstance(family, stats.rv_histogram):
-        return Ramps(
-            np.maximum(loc + scale * family._hbins, 0.0), np.append(family.sf(family._hbins[:-1]), 0)
-        )
+        bins = family._hbins  # SciPy has no public name for them
+        tails: Any = np.append(family.sf(bins[:-1]), 0.0)
+        return Ramps(np.maximum(loc + scale * bins, 0.0), tails)
     label = f"{family.name}({', '.join(show(np.asarray(shape)) for shape in shapes)})"
     return FromSciPy(label, _standard(name, family(*shapes)), scale=scale, low=low or None)
 
