@@ -3,6 +3,7 @@
 # ruff: noqa: F401
 
 from jaxruin.core.lazy import defer_imports
+from jaxruin.laws import outside  # which lets `expect_law` take other libraries' distributions
 
 if not defer_imports(__name__):
     from jaxruin.laws.atoms import Deterministic

@@ -38,6 +38,9 @@ They leave out 1e-14 of the mass below and 6e-19 above. Each one more is another
 LANDMARK_HAZARDS = np.logaddexp(0.0, LANDMARK_LOGITS)
 """−log sf at those quantiles."""
 
+CONVERTERS: list[Callable[[str, Any], "Law | None"]] = []
+"""From an argument's name and value to a law, or None. `outside` adds them, as it needs the other laws."""
+
 _HAZARD_STEP = 16.0  # the fall of log sf across a panel in the far tail: one unit for each Gauss node
 _UNREACHED = 1e4  # a cumulative hazard far past underflow
 _JUST_SHORT = 0.999  # of the point where sf is 0: an unbounded tail has all but underflowed there already
@@ -407,10 +410,9 @@ def idle_among(weights: Any) -> tuple[jax.Array, jax.Array]:
 
 def expect_law(name: str, value: Any, example: str = "Lognormal(mu=0.0, sigma=1.0)") -> Law:
     """An argument as a law. Every law that a user passes comes through here: use the result in its place."""
-    if not isinstance(value, Law):
-        from jaxruin.laws.outside import converted  # which needs the laws that are built on this module
-
-        value = converted(name, value) or value
+    for convert in () if isinstance(value, Law) else CONVERTERS:
+        if (law := convert(name, value)) is not None:
+            return law
     expect_type(name, value, Law, example)
     return value
 

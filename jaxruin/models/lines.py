@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxruin.core.arrays import brief
+from jaxruin.core.arrays import brief, expect_type
 from jaxruin.core.compiling import compiled
 from jaxruin.core.parameters import POSITIVE, Condition, parameter
 from jaxruin.laws.mixture import Mixture
@@ -41,8 +41,6 @@ class Combined(Model):
     lines: Sequence[Model]
 
     def _prepare(self) -> None:
-        if not isinstance(self.lines, list | tuple) or not self.lines:
-            raise TypeError(f"models must be a list with a model for each line, not {brief(self.lines)}.")
         object.__setattr__(self, "lines", tuple(self.lines))
         for index, line in enumerate(self.lines):
             _expect_line(f"models[{index}]", line)
@@ -89,14 +87,13 @@ def combine(models: Sequence[Model]) -> Combined:
             claims that do not arrive as a Poisson process at a constant rate, or are not paid at once.
         ValueError: If interest or inflation differ. Under `jit`, `vmap` or `grad` the answers are NaN.
     """
+    if not isinstance(models, list | tuple) or not models:
+        raise TypeError(f"models must be a list with a model for each line, not {brief(models)}.")
     return Combined(models)
 
 
 def _expect_line(name: str, line: Any) -> None:
-    if not isinstance(line, Model):
-        raise TypeError(
-            f"{name} must be a model, such as CramerLundberg(claims, loading=0.2), not {brief(line)}."
-        )
+    expect_type(name, line, Model, "CramerLundberg(claims, loading=0.2)")
     structure = expect_model(line)
     _AS_LINE.expect(structure.features(), "combine", f"Make {name} a CramerLundberg model or an Insurer.")
     accounts = structure.accounts

@@ -17,7 +17,6 @@ from jaxruin.laws.layered import NetOfLayer
 from jaxruin.laws.limited import Limited
 from jaxruin.laws.scaled import Scaled
 from jaxruin.models.base import Model, structure_of
-from jaxruin.models.lines import Combined
 from jaxruin.models.priced import LOADING, PRICED
 from jaxruin.models.rules import lowered, lowest
 
@@ -121,8 +120,8 @@ def reinsure(model: M, treaty: Treaty) -> M:
     )
     expect_type("treaty", treaty, Treaty, "QuotaShare(retention=0.8, loading=0.3)")
     gross: Any = model
-    if isinstance(model, Combined):
-        return dataclasses.replace(gross, lines=[reinsure(line, treaty) for line in gross.lines])
+    if lines := getattr(model, "lines", None):
+        return dataclasses.replace(gross, lines=[reinsure(line, treaty) for line in lines])
     if structure.accounts is not None:
         return dataclasses.replace(gross, reinsurance=(*listed(gross.reinsurance), treaty))
     price = (1 + treaty.loading) * structure.claim_rate() * treaty._ceded(gross.claims)

@@ -3,18 +3,24 @@
 import sys
 from typing import Any
 
-from jaxruin.laws.base import Law
+from jaxruin.laws.base import CONVERTERS, Law
 
 
-def converted(name: str, value: Any) -> Law | None:
-    """The law of another library's distribution, or None for anything else. Messages call it `name`."""
-    if "scipy.stats" in sys.modules:
-        from jaxruin.laws.outside.from_scipy import from_scipy, is_scipy
+def _if_scipy(name: str, value: Any) -> Law | None:
+    if "scipy.stats" not in sys.modules:
+        return None
+    from jaxruin.laws.outside.from_scipy import from_scipy, is_scipy
 
-        if is_scipy(value):
-            return from_scipy(name, value)
-    if (numpyro := sys.modules.get("numpyro.distributions")) and isinstance(value, numpyro.Distribution):
-        from jaxruin.laws.outside.from_numpyro import from_numpyro
+    return from_scipy(name, value) if is_scipy(value) else None
 
-        return from_numpyro(name, value)
-    return None
+
+def _if_numpyro(name: str, value: Any) -> Law | None:
+    numpyro = sys.modules.get("numpyro.distributions")
+    if numpyro is None or not isinstance(value, numpyro.Distribution):
+        return None
+    from jaxruin.laws.outside.from_numpyro import from_numpyro
+
+    return from_numpyro(name, value)
+
+
+CONVERTERS.extend([_if_scipy, _if_numpyro])

@@ -15,17 +15,25 @@ import numpy as np
 from numpyro import distributions
 from numpyro.distributions.transforms import Transform
 
-from jaxruin import laws
 from jaxruin.core.arrays import as_count, as_floats, nan_unless
 from jaxruin.core.compiling import compiled
 from jaxruin.core.parameters import Condition
 from jaxruin.core.watching import watch
 from jaxruin.laws import counts
 from jaxruin.laws.alias import Deferred
+from jaxruin.laws.atoms import Deterministic
 from jaxruin.laws.base import Law
 from jaxruin.laws.counts.base import CountLaw
+from jaxruin.laws.exponential import Exponential
+from jaxruin.laws.gamma import Gamma
+from jaxruin.laws.half_normal import HalfNormal
+from jaxruin.laws.lognormal import Lognormal
+from jaxruin.laws.mixture import Mixture
 from jaxruin.laws.outside.shared import expect_non_negative, expect_single, listed
+from jaxruin.laws.pareto import Pareto
 from jaxruin.laws.tabulated import Tabulated, objection
+from jaxruin.laws.uniform import Uniform
+from jaxruin.laws.weibull import Weibull
 from jaxruin.solvers.autodiff.tangents import frozen, no_slope
 from jaxruin.solvers.densities.support import Density, Support
 from jaxruin.solvers.densities.table import Verdict, tabulate
@@ -39,15 +47,15 @@ def _negative_binomial(d: Any) -> Law:
 
 
 _FAMILIES: dict[str, Callable[[Any], Law]] = {
-    "Chi2": lambda d: laws.Gamma(shape=d.df / 2, rate=0.5),
-    "Delta": lambda d: laws.Deterministic(value=d.v),
-    "Exponential": lambda d: laws.Exponential(rate=d.rate),
-    "Gamma": lambda d: laws.Gamma(shape=d.concentration, rate=d.rate),
-    "HalfNormal": lambda d: laws.HalfNormal(scale=d.scale),
-    "LogNormal": lambda d: laws.Lognormal(mu=d.loc, sigma=d.scale),
-    "Pareto": lambda d: laws.Pareto(shape=d.alpha, minimum=d.scale),
-    "Uniform": lambda d: laws.Uniform(low=d.low, high=d.high),
-    "Weibull": lambda d: laws.Weibull(shape=d.concentration, scale=d.scale),
+    "Chi2": lambda d: Gamma(shape=d.df / 2, rate=0.5),
+    "Delta": lambda d: Deterministic(value=d.v),
+    "Exponential": lambda d: Exponential(rate=d.rate),
+    "Gamma": lambda d: Gamma(shape=d.concentration, rate=d.rate),
+    "HalfNormal": lambda d: HalfNormal(scale=d.scale),
+    "LogNormal": lambda d: Lognormal(mu=d.loc, sigma=d.scale),
+    "Pareto": lambda d: Pareto(shape=d.alpha, minimum=d.scale),
+    "Uniform": lambda d: Uniform(low=d.low, high=d.high),
+    "Weibull": lambda d: Weibull(shape=d.concentration, scale=d.scale),
     "Poisson": lambda d: counts.Poisson(rate=d.rate),
     **dict.fromkeys(("BernoulliProbs", "BernoulliLogits"), lambda d: counts.Binomial(trials=1, prob=d.probs)),
     **dict.fromkeys(
@@ -173,7 +181,7 @@ def _with_zeros(law: Law, gate: Any, inflated: bool) -> Law:
     """A law that is 0 with chance `gate`. Unless it is `inflated`, it has no other zeros."""
     if isinstance(law, CountLaw):
         return counts.ZeroModified(law, p0=gate + (1 - gate) * law.pmf(0) if inflated else gate)
-    return laws.Mixture([laws.Deterministic(value=0.0), law], weights=[gate, 1 - gate])
+    return Mixture([Deterministic(value=0.0), law], weights=[gate, 1 - gate])
 
 
 def from_numpyro(name: str, distribution: Any) -> Law:
@@ -182,7 +190,7 @@ def from_numpyro(name: str, distribution: Any) -> Law:
     family = type(distribution).__name__ if _is_own(distribution) else ""
     if family in ("MixtureSameFamily", "MixtureGeneral"):
         parts = [from_numpyro(name, part) for part in _components(distribution)]
-        return laws.Mixture(parts, weights=distribution.mixing_distribution.probs)
+        return Mixture(parts, weights=distribution.mixing_distribution.probs)
     if family.startswith(("ZeroInflated", "Hurdle")):
         law = from_numpyro(name, distribution.base_dist)
         return _with_zeros(law, distribution.gate, family.startswith("ZeroInflated"))

@@ -14,17 +14,29 @@ import jax
 import numpy as np
 from scipy import stats
 
-from jaxruin import laws
 from jaxruin.core.display import show
 from jaxruin.core.fingerprints import digest_of
 from jaxruin.core.parameters import NON_NEGATIVE, POSITIVE, Real, argument, parameter
 from jaxruin.laws import counts
 from jaxruin.laws.alias import Deferred
 from jaxruin.laws.base import Law
+from jaxruin.laws.burr import Burr
+from jaxruin.laws.empirical import Empirical
+from jaxruin.laws.excess import Excess
+from jaxruin.laws.exponential import Exponential
+from jaxruin.laws.gamma import Erlang, Gamma
+from jaxruin.laws.generalized_pareto import GeneralizedPareto
+from jaxruin.laws.half_normal import HalfNormal
+from jaxruin.laws.inverse_gaussian import InverseGaussian
+from jaxruin.laws.lognormal import Lognormal
+from jaxruin.laws.mixture import Mixture
 from jaxruin.laws.outside.shared import expect_non_negative, expect_single, listed
+from jaxruin.laws.pareto import Lomax, Pareto
 from jaxruin.laws.ramps import Ramps
 from jaxruin.laws.shifted import Shifted
 from jaxruin.laws.tabulated import Tabulated, objection
+from jaxruin.laws.uniform import Uniform
+from jaxruin.laws.weibull import Weibull
 from jaxruin.solvers.densities.support import Density, Support
 from jaxruin.solvers.densities.table import Table, Verdict, tabulate
 from jaxruin.solvers.host import hosting
@@ -37,23 +49,23 @@ _BELOW_ZERO = "Truncate it at 0, or fit it with floc=0. Give a subclass of rv_co
 
 # Each takes SciPy's shapes and then, if it is continuous, the scale.
 _FAMILIES: dict[str, Callable[..., Law]] = {
-    "burr12": lambda c, d, scale: laws.Burr(shape1=d, shape2=c, scale=scale),
-    "chi2": lambda df, scale: laws.Gamma(shape=df / 2, rate=0.5 / scale),
-    "erlang": lambda a, scale: (laws.Gamma if a % 1 else laws.Erlang)(shape=a, rate=1 / scale),
-    "expon": lambda scale: laws.Exponential(rate=1 / scale),
-    "fisk": lambda c, scale: laws.Burr(shape1=1.0, shape2=c, scale=scale),
-    "gamma": lambda a, scale: laws.Gamma(shape=a, rate=1 / scale),
-    "genpareto": lambda c, scale: laws.GeneralizedPareto(shape=c, scale=scale),
-    "gibrat": lambda scale: laws.Lognormal(mu=math.log(scale), sigma=1.0),
-    "halfnorm": lambda scale: laws.HalfNormal(scale=scale),
-    "invgauss": lambda mu, scale: laws.InverseGaussian(mu=mu * scale, shape=scale),
-    "lognorm": lambda s, scale: laws.Lognormal(mu=math.log(scale), sigma=s),
-    "lomax": lambda c, scale: laws.Lomax(shape=c, scale=scale),
-    "pareto": lambda b, scale: laws.Lomax(shape=b, scale=scale),
-    "rayleigh": lambda scale: laws.Weibull(shape=2.0, scale=math.sqrt(2) * scale),
-    "uniform": lambda scale: laws.Uniform(low=0.0, high=scale),
-    "wald": lambda scale: laws.InverseGaussian(mu=scale, shape=scale),
-    "weibull_min": lambda c, scale: laws.Weibull(shape=c, scale=scale),
+    "burr12": lambda c, d, scale: Burr(shape1=d, shape2=c, scale=scale),
+    "chi2": lambda df, scale: Gamma(shape=df / 2, rate=0.5 / scale),
+    "erlang": lambda a, scale: (Gamma if a % 1 else Erlang)(shape=a, rate=1 / scale),
+    "expon": lambda scale: Exponential(rate=1 / scale),
+    "fisk": lambda c, scale: Burr(shape1=1.0, shape2=c, scale=scale),
+    "gamma": lambda a, scale: Gamma(shape=a, rate=1 / scale),
+    "genpareto": lambda c, scale: GeneralizedPareto(shape=c, scale=scale),
+    "gibrat": lambda scale: Lognormal(mu=math.log(scale), sigma=1.0),
+    "halfnorm": lambda scale: HalfNormal(scale=scale),
+    "invgauss": lambda mu, scale: InverseGaussian(mu=mu * scale, shape=scale),
+    "lognorm": lambda s, scale: Lognormal(mu=math.log(scale), sigma=s),
+    "lomax": lambda c, scale: Lomax(shape=c, scale=scale),
+    "pareto": lambda b, scale: Lomax(shape=b, scale=scale),
+    "rayleigh": lambda scale: Weibull(shape=2.0, scale=math.sqrt(2) * scale),
+    "uniform": lambda scale: Uniform(low=0.0, high=scale),
+    "wald": lambda scale: InverseGaussian(mu=scale, shape=scale),
+    "weibull_min": lambda c, scale: Weibull(shape=c, scale=scale),
     "bernoulli": lambda p: counts.Binomial(trials=1, prob=p),
     "binom": lambda n, p: counts.Binomial(trials=n, prob=p),
     "geom": lambda p: counts.Geometric(prob=p),
@@ -146,7 +158,7 @@ def from_scipy(name: str, value: Any) -> Law:
         law = _FAMILIES[family.name](*map(float, shapes), *[scale] * (not discrete))
         return _starting_at(low, law, family.name, loc)
     if hasattr(family, "xk"):
-        return laws.Empirical(family.xk + loc, weights=family.pk)
+        return Empirical(family.xk + loc, weights=family.pk)
     if discrete:
         return listed(name, low, high, value.pmf)
     if isinstance(family, stats.rv_histogram):
@@ -160,13 +172,13 @@ def from_scipy(name: str, value: Any) -> Law:
 def _starting_at(low: float, law: Any, family: str, loc: float) -> Law:
     """One of `_FAMILIES`, moved to where SciPy's support starts."""
     if family == "pareto" and loc == 0:
-        return laws.Pareto(shape=law.shape, minimum=low)
+        return Pareto(shape=law.shape, minimum=low)
     if family == "uniform":
-        return laws.Uniform(low=low, high=low + law.high)
+        return Uniform(low=low, high=low + law.high)
     if family == "geom" and low == 1 and law.prob < 1:
         return counts.ZeroModified(law, p0=0.0)  # the same, by its lack of memory, and still a count
     if family == "logser" and loc < 0:
-        return laws.Excess(law, deductible=-loc)
+        return Excess(law, deductible=-loc)
     shift = loc if family == "logser" else low
     return Shifted(law, shift=shift) if shift else law
 
@@ -182,7 +194,7 @@ def _support(name: str, value: Any) -> tuple[float, float]:
 def _from_new_style(name: str, value: Any) -> Law:
     kinds = _new_style_kinds(value)
     if "Mixture" in kinds:
-        return laws.Mixture([from_scipy(name, part) for part in value.components], weights=value.weights)
+        return Mixture([from_scipy(name, part) for part in value.components], weights=value.weights)
     low, high = _support(name, value)
     expect_non_negative(name, low, "Truncate it with scipy.stats.truncate(law, lb=0).")
     if "DiscreteDistribution" in kinds:
