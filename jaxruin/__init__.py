@@ -93,6 +93,7 @@ if not defer_imports(__name__):
         expected_profit,
     )
     from jaxruin.reports import plots
+    from jaxruin.reports.writing import report
     from jaxruin.sweeps import Sweep, sweep
 
 __version__ = "0.1.0"
@@ -184,6 +185,7 @@ __all__ = [
     "read_claims",
     "reinsure",
     "renewal_function",
+    "report",
     "required_capital",
     "required_premium",
     "ruin_bounds",

@@ -68,6 +68,7 @@ SPECIAL = {
         "bounds": {"base": (1.1, 2.0)},
     },
     "plots.frontier": {"optima": FRONTIER},
+    "report": {"path": "report.html"},
     "plots.ruin_curve": {"u": [1.0, 2.0]},
     "methods.ErlangMixture": {"key": KEY, "samples": 10},
     "methods.NegativeBinomialMixture": {"key": KEY, "samples": 10},
@@ -77,6 +78,7 @@ UNCHECKED = {
     ("Sweep", "store"),
     ("read_claims", "path"),
     ("plots.frontier", "label"),
+    *(("report", name) for name in ("path", "currency", "time_unit", "title")),
     ("plots.ruin_curve", "label"),
     ("plots.ruin_curve", "ax"),
     ("plots.sample_paths", "ax"),
@@ -188,6 +190,7 @@ def test_a_traced_bad_value_spoils_its_own_cell_even_at_an_edge(ask):
 
 
 FLAGS = "loading premium rate years capital target horizon threshold limit splice bootstrap level seed"
+FLAGS += " expenses interest inflation retention layer reinsurer-loading"
 WORDS = "law amount date negative decimal date-order delimiter encoding sheet"
 
 

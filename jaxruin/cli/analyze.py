@@ -3,23 +3,25 @@
 import dataclasses
 import shlex
 import warnings
+from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
 
 import jax
 import typer
 
+from jaxruin.cli.as_json import as_json
+from jaxruin.cli.modelling import study_of
+from jaxruin.cli.request import Request
 from jaxruin.core import cache
 from jaxruin.data.caveats import DataWarning
 from jaxruin.data.reading import read_claims
 from jaxruin.data.wording import with_flags
 from jaxruin.reports import analysis
-from jaxruin.reports.as_json import as_json
+from jaxruin.reports.analysis import SAMPLE
+from jaxruin.reports.as_html import check_page_path, write_page
 from jaxruin.reports.as_text import as_text
-from jaxruin.reports.request import SAMPLE, Request
 from jaxruin.solvers.host import setting
-
-_REPORT_REPLICATES = 200
 
 
 def _flag(panel: str, metavar: str, text: str) -> Any:
@@ -53,7 +55,24 @@ def analyze(
     target: Annotated[
         float | None, _flag("Question", "P", "Find the capital for this probability of ruin.")
     ] = None,
-    horizon: Annotated[float | None, _flag("Question", "YEARS", "Count only ruin within this time.")] = None,
+    horizon: Annotated[
+        list[float] | None,
+        _flag("Question", "YEARS", "Count only ruin within this time. Repeat it for several."),
+    ] = None,
+    expenses: Annotated[float | None, _flag("Business", "AMOUNT", "Outgo a year besides claims.")] = None,
+    interest: Annotated[
+        float | None, _flag("Business", "SHARE", "Earned on the surplus a year, such as 0.03.")
+    ] = None,
+    inflation: Annotated[
+        float | None, _flag("Business", "SHARE", "Of claims, a year. It needs --horizon.")
+    ] = None,
+    retention: Annotated[float | None, _flag("Business", "AMOUNT", "Reinsure each claim above this.")] = None,
+    layer: Annotated[
+        float | None, _flag("Business", "AMOUNT", "The width of that cover. By default it has no end.")
+    ] = None,
+    reinsurer_loading: Annotated[
+        float | None, _flag("Business", "SHARE", "The excess of its price over what it is expected to pay.")
+    ] = None,
     law: Annotated[
         str, _flag("Fitting", "NAME", "sample (the default), auto, spliced, lognormal, gamma, ...")
     ] = SAMPLE,
@@ -65,7 +84,8 @@ def analyze(
         float | None, _flag("Fitting", "AMOUNT", "Where the tail of --law spliced starts.")
     ] = None,
     bootstrap: Annotated[
-        int | None, _flag("Uncertainty", "N", "Resamples for intervals. A report takes 200.")
+        int | None,
+        _flag("Uncertainty", "N", "Resamples for intervals. A report takes 200, or fewer for a plan."),
     ] = None,
     level: Annotated[float, _flag("Uncertainty", "P", "The confidence level. 0.95 by default.")] = 0.95,
     seed: Annotated[int, _flag("Uncertainty", "N", "The seed of the resamples. 0 by default.")] = 0,
@@ -89,6 +109,9 @@ def analyze(
     claim_id: Annotated[
         str | None, _flag("Reading", "COLUMN", "The claim that a payment or a valuation belongs to.")
     ] = None,
+    currency: Annotated[
+        str | None, _flag("Output", "NAME", "A label for the money, such as EUR or 'million DKK'.")
+    ] = None,
     json: Annotated[bool, _switch("--json", "Print one JSON object in place of text.")] = False,
     report: Annotated[
         Path | None, _flag("Output", "FILE.html", "Also write a report, as one web page.")
@@ -107,17 +130,26 @@ def analyze(
         years=years,
         capital=tuple(capital or ()),
         target=target,
-        horizon=horizon,
+        horizon=tuple(horizon or ()),
+        expenses=expenses,
+        interest=interest,
+        inflation=inflation,
+        retention=retention,
+        layer=layer,
+        reinsurer_loading=reinsurer_loading,
+        currency=currency,
         law=law,
         threshold=threshold,
         limit=limit,
         splice=splice,
-        bootstrap=(_REPORT_REPLICATES if report else 0) if bootstrap is None else bootstrap,
+        bootstrap=0 if bootstrap is None and report is None else bootstrap,
         level=level,
         seed=seed,
     )
     if report is not None:
-        _check_report_path(report, file)
+        if report.is_file() and file.exists() and report.samefile(file):
+            raise ValueError(f"--report {report} would overwrite the claims. Choose another name.")
+        check_page_path("--report", report)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # the claims keep them, for the answer's own list
         claims = read_claims(
@@ -138,25 +170,26 @@ def analyze(
     )
     if no_cache:  # JAX's own too, if the user's environment turns it on
         jax.config.update("jax_enable_compilation_cache", False)
-    with setting(cache.ENABLED, not no_cache):
-        answers = analysis.analyze(file.name, claims, request, for_report=report is not None)
+    said = [*_dropped_values(context), *request.doubts()]
+    with setting(cache.ENABLED, not no_cache), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # what the libraries underneath have to say
+        with analysis.recorded_warnings(said):
+            study = study_of(file.name, claims, request, for_page=report is not None, for_json=json)
+        answers = analysis.analyze(study)
+        answers.warnings = [*claims.warnings, *map(with_flags, [*said, *answers.warnings])]
         if report is not None:
-            from jaxruin.reports.as_html import as_html
-
-            page = as_html(answers, shlex.join(["jaxruin", *context.obj]))
-            report.write_text(page, encoding="utf-8", errors="replace")
-    print(
-        as_json(answers) if json else as_text(answers) + (f"\n\nThe report is in {report}." if report else "")
-    )
+            write_page(answers, report, shlex.join(["jaxruin", *context.obj]))
+        printed = as_json(answers, request) if json else as_text(answers)
+    print(printed + (f"\n\nThe report is in {report}." if report and not json else ""))
 
 
-def _check_report_path(report: Path, source: Path) -> None:
-    """Refuse before the work is done, and never write over data."""
-    if report.is_dir() or not report.parent.is_dir():
-        raise ValueError(f"--report {report} must name a file in a folder that exists.")
-    if report.exists() and source.exists() and report.samefile(source):
-        raise ValueError(f"--report {report} would overwrite the claims. Choose another name.")
-    if report.is_file() and report.suffix.lower() not in (".html", ".htm"):
-        raise ValueError(
-            f"--report {report} would overwrite a file that is not a web page. Name a .html file."
-        )
+def _dropped_values(context: typer.Context) -> list[str]:
+    """A warning for each flag that takes one value and was given several. The last one counts."""
+    arguments = context.obj[context.obj.index(context.info_name) + 1 :]
+    last, _, given = context.command.make_parser(context).parse_args(arguments)
+    return [
+        f"{option.opts[0]} was given {count} times, and takes one value. "
+        f"Only the last, {last[option.name]}, is used."
+        for option, count in Counter(given).items()
+        if count > 1 and not option.multiple and not getattr(option, "is_flag", False)
+    ]

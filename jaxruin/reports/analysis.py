@@ -1,191 +1,221 @@
-"""From claims and a request to every figure that a report shows."""
+"""From a study to every figure that a report shows."""
 
+import dataclasses
 import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-import jax
+import equinox as eqx
 import numpy as np
 
-from jaxruin.core.results import AccuracyWarning, Solution, warn_user
-from jaxruin.data.arrivals import Arrivals
+from jaxruin.core.compiling import CARE
+from jaxruin.core.programs import Care
+from jaxruin.core.results import AccuracyWarning
 from jaxruin.data.caveats import DataWarning, caveat, check_tail
-from jaxruin.data.fitting import Fit, Fits, fit
-from jaxruin.data.reading import Claims
-from jaxruin.data.resampling import Bootstrap, bootstrap
-from jaxruin.data.wording import figure, with_flags
+from jaxruin.data.fitting import Fit
+from jaxruin.data.resampling.replicates import care_for
 from jaxruin.laws import Empirical
-from jaxruin.models.cramer_lundberg import CramerLundberg
-from jaxruin.questions.requirements import required_capital, required_premium
-from jaxruin.reports.curve import Curve, Sensitivity
-from jaxruin.reports.request import AUTO, SAMPLE, Request
+from jaxruin.models.treaties import ExcessOfLoss
+from jaxruin.reports.budget import Budget, budget_of
+from jaxruin.reports.intervals import add_intervals
+from jaxruin.reports.names import law_name
+from jaxruin.reports.outlook import Outlook, capital_for, outlook_for, ruin_at
+from jaxruin.reports.study import Study
+from jaxruin.reports.units import Column, share
+from jaxruin.solvers.host import setting
 
-_CURVE_POINTS = 41
-_REJECTED = 0.01
+SAMPLE = "sample"
+
+# How much is asked of a classical model, and of a costly one, whose report then takes under a minute.
+_REPLICATES, _COSTLY_REPLICATES = 200, 32
+_COSTLY_RIVALS = 2  # fitted laws besides the one in use
+_SAME_LIKELIHOOD = (
+    1e-3  # two families that come this near have found one law, as Lomax and generalised Pareto do
+)
+
+
+class Alternative(NamedTuple):
+    """The main answer under one law of the claims.
+
+    Attributes:
+        name: That of the fit, or "sample".
+        capital: The required one, if there is a target.
+        ruin: Otherwise ψ at the capital in focus.
+    """
+
+    name: str
+    capital: float | None
+    ruin: float | None
 
 
 @dataclass
 class Analysis:
-    """The answers to a request. Amounts a year are None where the file gives no claim rate.
+    """The answers to a study.
 
-    `intervals` is for `capitals` followed by `plotted`, the capitals of the report's curve.
+    Attributes:
+        study: What was asked.
+        outlooks: One for each horizon.
+        budget: Where the model has one premium and one stream of claims.
+        alternatives: The law in use, and then others that the claims allow. It may be empty.
+        warnings: Sentences.
     """
 
-    source: str
-    claims: Claims
-    request: Request
-    model: CramerLundberg
-    fits: Fits | None
-    arrivals: Arrivals | None
-    rate: float | None
-    mean: float
-    capitals: np.ndarray
-    ruin: Solution
-    sensitivities: dict[str, Sensitivity]
-    required_capital: Solution | None = None
-    required_premiums: np.ndarray | None = None
-    plotted: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    intervals: Bootstrap | None = None
-    warnings: list[str] = field(default_factory=list)
+    study: Study
+    outlooks: list[Outlook]
+    budget: Budget | None
+    alternatives: list[Alternative]
+    warnings: list[str]
 
     @property
-    def fit(self) -> Fit | None:
-        return None if self.fits is None else self.fits.best
+    def main(self) -> Outlook:
+        return self.outlooks[-1]
 
     @property
-    def outgo(self) -> float:
-        """Expected claims in the model's unit of time."""
-        return float(self.model.rate) * self.mean
+    def money(self) -> Column:
+        """How the tables write capitals."""
+        return self.study.units.column(self.main.focus)
 
     @property
-    def loading(self) -> float:
-        return float(
-            self.model.premium / self.outgo - 1 if self.model.loading is None else self.model.loading
-        )
+    def laws_left_out(self) -> list[str]:
+        """The plausible laws that are not among the alternatives."""
+        tried = {one.name for one in self.alternatives}
+        return [fit.name for fit in _rivals(self.study) if fit.name not in tried]
 
     @property
-    def premium(self) -> float | None:
-        return None if self.rate is None else self.request.premium or (1 + self.loading) * self.outgo
+    def by_horizon(self) -> list[Outlook]:
+        """From the shortest to the longest."""
+        return sorted(self.outlooks, key=lambda outlook: outlook.horizon or math.inf)
 
 
 @contextmanager
-def _recorded_warnings() -> Iterator[list[str]]:
-    """Collect what bears on the answers, and drop what the libraries underneath have to say."""
-    messages: list[str] = []
+def recorded_warnings(messages: list[str]) -> Iterator[None]:
+    """Add to a list the warnings that bear on the answers. Any others go on their way."""
+    ours = DataWarning, AccuracyWarning
     with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("ignore")
-        for category in (DataWarning, AccuracyWarning):
+        for category in ours:
             warnings.simplefilter("always", category)
-        yield messages
-    messages += dict.fromkeys(str(warning.message) for warning in caught)
+        yield
+    for one in caught:
+        if not issubclass(one.category, ours):
+            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+        elif str(one.message) not in messages:
+            messages.append(str(one.message))
 
 
-def analyze(source: str, claims: Claims, request: Request, *, for_report: bool = False) -> Analysis:
-    """Answer a request. A report also needs the required premiums and a whole curve."""
-    with _recorded_warnings() as messages:
-        analysis = _ruin_analysis(source, claims, request)
-        if request.target is not None:
-            _add_requirements(analysis, request.target, premiums=for_report)
-        asked = np.append(
-            analysis.capitals, [] if analysis.required_capital is None else analysis.required_capital.value
-        )
-        if analysis.loading > 0 or request.horizon is not None:
-            check_tail(float(claims.amounts.max()), asked, None if analysis.fit is None else analysis.fit.law)
-        if for_report:
-            reach = 1.1 * asked[np.isfinite(asked)].max() or 10 * analysis.mean
-            analysis.plotted = np.linspace(0.0, reach, _CURVE_POINTS)
-        if request.bootstrap:
-            _add_intervals(analysis)
-    analysis.warnings = [*claims.warnings, *map(with_flags, messages)]
+def analyze(study: Study) -> Analysis:
+    """Answer a study."""
+    messages: list[str] = []
+    replicates = {horizon: _replicates(study, horizon) for horizon in study.horizons}  # which may refuse
+    with recorded_warnings(messages):
+        outlooks = [_outlook(study, horizon, count) for horizon, count in replicates.items()]
+        has_budget = study.structure.regimes is None and not study.structure.dual
+        budget = budget_of(study.model, outlooks[-1].focus) if has_budget else None
+        analysis = Analysis(study, outlooks, budget, _alternatives(study, outlooks[-1]), messages)
+        _check_fit(study)
+        _check_tail(analysis)
+        _check_profit(analysis)
     return analysis
 
 
-def _ruin_analysis(source: str, claims: Claims, request: Request) -> Analysis:
-    if not claims.amounts.any():
-        raise ValueError(
-            f"Every amount in {claims.amount_column!r} is zero. Name another column with --amount."
+def _replicates(study: Study, horizon: float | None) -> int:
+    simulates = study.method_for(horizon)._simulates
+    if study.replicates is not None:
+        return study.replicates
+    if simulates or not study.has_data:
+        return 0
+    if not study.is_costly(horizon):
+        return _REPLICATES
+    return _COSTLY_REPLICATES if horizon == study.horizons[-1] else 0
+
+
+def _outlook(study: Study, horizon: float | None, replicates: int) -> Outlook:
+    # A long bootstrap optimises the stages of ψ, so quick ones would be compiled for nothing.
+    shares_stages = care_for(replicates) is Care.MIDDLING and not study.is_exact(horizon)
+    with setting(CARE, Care.MIDDLING if shares_stages else CARE.get()):
+        outlook = outlook_for(
+            study, horizon, in_full=horizon == study.horizons[-1] or not study.is_costly(horizon)
         )
-    rate, arrivals = _claim_rate(claims, request)
-    fits = None if request.law == SAMPLE else _fitted(claims, request)
-    law = Empirical(claims.amounts) if fits is None else fits.best.law
-    mean = float(claims.amounts.mean() if fits is None else law.mean())
-    if not math.isfinite(mean):
-        raise ValueError(
-            f"The claims have no finite mean under --law {request.law}, so no premium covers them. "
-            "Choose another law, or give the policy limit with --limit."
-        )
-    model = CramerLundberg(law, rate=rate or 1.0, premium=request.premium, loading=request.loading)
-    capitals = np.array(
-        request.capital or [float(f"{mean * times:.0e}") for times in (1, 10, 100)], dtype=float
+        if replicates:
+            add_intervals(study, outlook, replicates)
+    return outlook
+
+
+def _rivals(study: Study) -> list[Fit]:
+    """The plausible fits that differ from the one in use and from each other, best first."""
+    distinct = [study.fit] if study.fit else []
+    for fit in study.fits.plausible if study.fits else ():
+        if all(abs(fit.log_likelihood - other.log_likelihood) > _SAME_LIKELIHOOD for other in distinct):
+            distinct.append(fit)
+    return [fit for fit in distinct if fit is not study.fit]
+
+
+def _alternatives(study: Study, outlook: Outlook) -> list[Alternative]:
+    model: Any = study.model
+    if study.fits is None or len(study.fits) == 1:
+        return []
+    sample = Empirical(study.sample)
+    if not eqx.tree_equal(getattr(model, "claims", None), study.fit.law if study.fit else sample):
+        return []  # the model holds the law in a form that another cannot simply replace
+    rivals = _rivals(study)
+    if study.is_costly(outlook.horizon):  # the spliced law has no rank, but fits the tail on its own
+        rivals = sorted(rivals, key=lambda fit: fit.name != "spliced")[:_COSTLY_RIVALS]
+    laws = {fit.name: fit.law for fit in rivals}
+    if study.fit is not None:
+        laws[SAMPLE] = sample
+
+    def under(name: str) -> Alternative:
+        other, whose = dataclasses.replace(model, claims=laws[name]), f" under another law ({law_name(name)})"
+        if outlook.required is not None:
+            return Alternative(name, capital_for(study, other, outlook, whose).value, None)
+        return Alternative(name, None, float(ruin_at(study, other, [outlook.focus], outlook, whose).value[0]))
+
+    name = study.fit.name if study.fit else SAMPLE
+    own = (
+        Alternative(name, None, outlook.rows[outlook.focus].ruin.value)
+        if outlook.required is None
+        else Alternative(name, outlook.required.value, None)
     )
-    ruin, slopes = Curve(model, capitals, request.horizon, None if fits is None else fits.best).ruin()
-    if not ruin.ok.all():
-        missed = ", ".join(figure(capital) for capital in capitals[~ruin.ok])
-        warn_user(f"The probability of ruin missed its tolerance at capital {missed}: see its error.")
-    analysis = Analysis(source, claims, request, model, fits, arrivals, rate, mean, capitals, ruin, slopes)
-    if analysis.loading <= 0 and request.horizon is None:
+    return [own, *map(under, laws)] if laws else []
+
+
+def _check_fit(study: Study) -> None:
+    if study.fit is not None and study.fit.rejected:
+        caveat(f"The figures rest on a law that the claims reject. {study.fit.verdict}")
+    elif study.fit is None and study.fits is not None and not study.fits.plausible:
+        caveat("The claims reject every law that was fitted, so the figures rest on the sample itself.")
+
+
+def _check_tail(analysis: Analysis) -> None:
+    study = analysis.study
+    if study.sample is None:
+        return
+    largest = float(study.sample.max())
+    is_ceded = any(
+        isinstance(treaty, ExcessOfLoss) and treaty.limit is None and treaty.retention <= largest
+        for treaty in study.treaties
+    )
+    capitals = [
+        float(f"{capital:.4g}") if capital == outlook.answer else capital
+        for outlook in analysis.outlooks
+        for capital in (*study.capitals, outlook.focus)
+        if outlook.rows[capital].ruin.value < 1 and not is_ceded
+    ]
+    check_tail(largest, np.array(capitals), study.fit.law if study.fit else None)
+
+
+def _check_profit(analysis: Analysis) -> None:
+    study, budget = analysis.study, analysis.budget
+    if None in study.horizons and study.structure.has_flat_income and study.structure.certain_ruin():
+        cause, _, cure = study.structure.cure.partition(", so ruin is certain: ")
         caveat(
-            "The premium does not exceed the expected claims, so ruin is certain in the long run, from any "
-            "capital. Raise the premium, or ask about a --horizon."
+            f"{cause.capitalize()}, so ruin is certain in the long run, from any capital. "
+            f"{cure.capitalize()}, or ask about a horizon."
         )
-    return analysis
-
-
-def _claim_rate(claims: Claims, request: Request) -> tuple[float | None, Arrivals | None]:
-    given = request.rate if request.years is None else len(claims) / request.years
-    try:
-        arrivals = claims.arrivals(years=None if given is None else len(claims) / given)
-    except ValueError as error:
-        if given is None and (request.premium is not None or request.horizon is not None):
-            flag = "--horizon" if request.premium is None else "--premium"
-            raise ValueError(f"{error} {flag} needs one: give --rate, --years or --date.") from None
-        return given, None
-    return (arrivals.rate, arrivals) if given is None else (given, None)
-
-
-def _fitted(claims: Claims, request: Request) -> Fits:
-    laws = None if request.law == AUTO else request.law
-    fits = fit(claims.amounts, laws, threshold=request.threshold, limit=request.limit, splice=request.splice)
-    best = fits.best
-    if not best.converged:
-        caveat(f"The likelihood of {best.name} has no peak, so its parameters are not to be trusted.")
-    if best.ks_pvalue < _REJECTED:
-        cure = "another --splice" if best.name == "spliced" else "the sample itself, or --law spliced"
+    elif budget is not None and budget.profit < 0 < budget.premium:
         caveat(
-            f"The claims reject the fitted {best.name} law (Kolmogorov-Smirnov distance {best.ks:.3g}). "
-            f"Compare with {cure}."
-        )
-    return fits
-
-
-def _add_requirements(analysis: Analysis, target: float, *, premiums: bool) -> None:
-    model, capitals, horizon = analysis.model, analysis.capitals, analysis.request.horizon
-    if analysis.loading <= 0 and horizon is None:
-        analysis.required_capital = Solution(math.inf, math.nan, True)
-    else:
-        found = required_capital(model, target, horizon=horizon, full_output=True)
-        analysis.required_capital = Solution(*(part.item() for part in found))
-    if not analysis.required_capital.ok:
-        warn_user("The probability of ruin missed its tolerance at the required capital: see its error.")
-    if premiums:
-        analysis.required_premiums = np.asarray(required_premium(model, capitals, target, horizon=horizon))
-
-
-def _add_intervals(analysis: Analysis) -> None:
-    request = analysis.request
-    with warnings.catch_warnings():
-        # The tail was checked at the capitals that were asked for.
-        warnings.simplefilter("ignore", DataWarning)
-        analysis.intervals = bootstrap(
-            analysis.model,
-            np.append(analysis.capitals, analysis.plotted),
-            key=jax.random.key(request.seed),
-            target=request.target,
-            horizon=request.horizon,
-            fit=analysis.fit,
-            vary_rate=analysis.rate is not None and request.rate is None,
-            replicates=request.bootstrap,
-            level=request.level,
+            f"The business starts at an expected loss of {share(-budget.profit / budget.premium)} of its "
+            "premium, before any interest. The capital has to pay for that as well as for bad luck."
         )

@@ -1,44 +1,66 @@
 """An analysis as one web page, which needs no other file and runs no script."""
 
-import base64
-import io
-import warnings
-from collections.abc import Callable, Iterable
+import math
 from html import escape
 from importlib import resources
-from typing import Any
-
-import numpy as np
-from matplotlib.figure import Figure
+from pathlib import Path
 
 from jaxruin import __version__
-from jaxruin.core.results import AccuracyWarning
-from jaxruin.data.wording import figure, percent
-from jaxruin.reports import plots
 from jaxruin.reports.analysis import Analysis
-from jaxruin.reports.sections import Block, Facts, assumptions, parameter_name, period, sections
+from jaxruin.reports.blocks import Block, Facts, Note, Points, Section, Table
+from jaxruin.reports.sections import answer_sections, basis_sections, conclusion, terms, warning_section
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def as_html(analysis: Analysis, command: str) -> str:
-    """The page. Every text passes through `escape`, and none from the file reaches a picture."""
-    body = [_element("h1", "Ruin analysis"), _element("p", analysis.source, "subtitle"), _headline(analysis)]
-    if analysis.warnings:
-        body.append(_section("Warnings", [_list(analysis.warnings)], "warnings"))
-    pictures = _pictures(analysis)
-    for key, (title, blocks) in sections(analysis).items():
-        body.append(_section(title, [*map(_block, blocks), pictures.get(key, "")], key))
-    body.append(_section("Assumptions", [_list(assumptions(analysis))], "assumptions"))
-    made = [_element("p", f"By jaxruin {__version__}, with this command:"), _element("pre", command)]
-    body.append(_section("How this report was made", made, "command"))
+def check_page_path(name: str, path: Path) -> None:
+    """Refuse a path before the work is done, and never write over data."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise ValueError(f"{name} {path} must name a file in a folder that exists.")
+    if path.is_file() and path.suffix.lower() not in (".html", ".htm"):
+        raise ValueError(f"{name} {path} would overwrite a file that is not a web page. Name a .html file.")
+
+
+def write_page(analysis: Analysis, path: Path, command: str | None = None) -> None:
+    """Write the page, with the `command` that asked for it if one did."""
+    path.write_text(_page(analysis, command), encoding="utf-8", errors="replace")
+
+
+def _page(analysis: Analysis, command: str | None) -> str:
+    """Every text passes through `escape`, and none of the user's reaches a picture."""
+    from jaxruin.reports.pictures import pictures_of  # which loads matplotlib
+
+    study, pictures = analysis.study, pictures_of(analysis)
+    title = study.title + (f": {study.source}" if study.source else "")
+    cards = "".join(
+        f"<div>{_element('strong', value)}{_element('span', caption)}</div>"
+        for value, caption in conclusion.headline_figures(analysis)
+    )
+    basis = [
+        *basis_sections(analysis),
+        Section("assumptions", "Assumptions", [Points(terms.assumptions(analysis))]),
+    ]
+    body = [
+        _element("h1", title),
+        _element("p", conclusion.sentence(analysis), "conclusion"),
+        f'<div class="headline">{cards}</div>',
+        _block(Points(conclusion.key_points(analysis))),
+        *(_section(one, "h2", pictures) for one in (*warning_section(analysis), *answer_sections(analysis))),
+        '<div id="basis">',
+        _element("h2", "The basis of these figures"),
+        *(_section(one, "h3", pictures) for one in basis),
+        "</div>\n<footer>",
+        _element("p", f"Written by jaxruin {__version__}{', with this command:' if command else '.'}"),
+        _element("pre", command) if command else "",
+        "</footer>",
+    ]
     style = resources.files("jaxruin.reports").joinpath("report.css").read_text(encoding="utf-8")
     return "\n".join(
         [
             '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-            _element("title", f"Ruin analysis: {analysis.source}"),
+            _element("title", title),
             f"<style>\n{style}</style>\n</head>\n<body>\n<main>",
             *body,
             "</main>\n</body>\n</html>\n",
@@ -51,90 +73,45 @@ def _element(tag: str, text: str, kind: str = "") -> str:
     return f"<{tag}{attribute}>{escape(text)}</{tag}>"
 
 
-def _section(title: str, content: list[str], key: str) -> str:
-    return "\n".join([f'<section id="{key}">', _element("h2", title), *content, "</section>"])
-
-
-def _list(items: Iterable[str]) -> str:
-    return f"<ul>{''.join(_element('li', item) for item in items)}</ul>"
+def _section(section: Section, heading: str, pictures: dict[str, str]) -> str:
+    content = [_element(heading, section.title), *map(_block, section.blocks), pictures.get(section.key, "")]
+    return "\n".join([f'<section id="{section.key}">', *content, "</section>"])
 
 
 def _block(block: Block) -> str:
     if isinstance(block, str):
         return _element("p", block)
+    if isinstance(block, Note):
+        return _element("p", block.text, "note")
+    if isinstance(block, Points):
+        return f"<ul>{''.join(_element('li', item) for item in block.items)}</ul>" if block.items else ""
     if isinstance(block, Facts):
         return (
             f"<dl>{''.join(_element('dt', name) + _element('dd', value) for name, value in block.rows)}</dl>"
         )
-    rows = (
-        "".join(_element(tag, cell, "words" * (at in block.words)) for at, cell in enumerate(row))
-        for tag, row in [("th", block.header), *(("td", row) for row in block.rows)]
-    )
-    return f'<div class="table"><table>{"".join(f"<tr>{row}</tr>" for row in rows)}</table></div>'
+    return _table(block)
 
 
-def _headline(analysis: Analysis) -> str:
-    at = int(np.argmax(analysis.capitals))
-    cards = [
-        (
-            percent(float(analysis.ruin.value[at])),
-            f"probability of ruin {period(analysis)}, from a capital of {figure(analysis.capitals[at])}",
-        )
+def _table(table: Table) -> str:
+    def line(tag: str, row: list[str], bar: str, is_marked: bool) -> str:
+        cells = [_element(tag, cell, "words" * (at in table.words)) for at, cell in enumerate(row)]
+        if table.bars:
+            cells.insert(1, f'<{tag} class="bar" aria-hidden="true">{bar}</{tag}>')
+        return ('<tr class="marked">' if is_marked else "<tr>") + "".join(cells) + "</tr>"
+
+    bars = _bars(table) or [""] * len(table.rows)
+    body = "".join(line("td", row, bars[at], at in table.marked) for at, row in enumerate(table.rows))
+    head = line("th", table.header, "", False)
+    return f'<div class="table"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
+
+
+def _bars(table: Table) -> list[str]:
+    """Each runs from a common zero, to the right for a positive number."""
+    values = [value if math.isfinite(value) else 0.0 for value in table.bars]
+    least, most = min([0.0, *values]), max([0.0, *values])
+    span = most - least or 1.0
+    return [
+        f'<div class="{"up" if value > 0 else "down"}" '
+        f'style="margin-left: {(min(value, 0) - least) / span:.1%}; width: {abs(value) / span:.1%}"></div>'
+        for value in values
     ]
-    if analysis.required_capital is not None and analysis.request.target is not None:
-        cards.append(
-            (
-                figure(analysis.required_capital.value, 4),
-                f"capital for a probability of {percent(analysis.request.target)}",
-            )
-        )
-    if analysis.premium is not None:
-        cards.append(
-            (figure(analysis.premium, 4), f"premium a year, at a loading of {percent(analysis.loading)}")
-        )
-    content = (f"<div>{_element('strong', value)}{_element('span', label)}</div>" for value, label in cards)
-    return f'<div class="headline">{"".join(content)}</div>'
-
-
-def _picture(
-    caption: str, size: tuple[float, float], draw: Callable[..., Any], *args: Any, **options: Any
-) -> str:
-    canvas, image = Figure(figsize=size, layout="constrained"), io.BytesIO()
-    with warnings.catch_warnings():
-        # A picture shows far fewer digits than the tolerance.
-        warnings.simplefilter("ignore", AccuracyWarning)
-        draw(*args, ax=canvas.add_subplot(), **options)
-    canvas.savefig(image, format="png", dpi=170, metadata={"Software": None})
-    source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
-    return f'<figure><img src="{source}" alt="{escape(caption)}">{_element("figcaption", caption)}</figure>'
-
-
-def _pictures(analysis: Analysis) -> dict[str, str]:
-    """The pictures of each section."""
-    amounts, fit, request = analysis.claims.amounts, analysis.fit, analysis.request
-    excess = "The mean excess is flat for exponential claims, and rises in a heavy tail."
-    found = {
-        "ruin": _picture(
-            f"The probability of ruin {period(analysis)}, by starting capital.",
-            (8.0, 3.9),
-            plots.ruin_curve,
-            analysis.model,
-            analysis.plotted,
-            horizon=request.horizon,
-            band=analysis.intervals,
-            target=request.target,
-        )
-    }
-    if fit is None:
-        found["data"] = _picture(excess, (8.0, 3.0), plots.mean_excess, amounts)
-    else:
-        quantiles = f"Points above the line are claims larger than the {fit.name} law expects."
-        pair = _picture(quantiles, (4.0, 3.4), plots.qq, amounts, fit.law)
-        pair += _picture(excess, (4.0, 3.4), plots.mean_excess, amounts, fit.law)
-        found["fit"] = f'<div class="pair">{pair}</div>'
-    at = int(np.argmax(analysis.capitals))
-    bars = {parameter_name(name): one.elasticity[at] for name, one in analysis.sensitivities.items()}
-    if np.isfinite(list(bars.values())).all() and any(bars.values()):
-        caption = f"Elasticities at a capital of {figure(analysis.capitals[at])}."
-        found["sensitivities"] = _picture(caption, (8.0, 0.9 + 0.4 * len(bars)), plots.tornado, bars)
-    return found

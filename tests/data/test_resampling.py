@@ -9,6 +9,7 @@ import jaxruin as jxr
 from jaxruin.data.caveats import DataWarning
 from jaxruin.data.fitting import fit
 from jaxruin.data.resampling import bootstrap
+from jaxruin.methods.ruin import ruin
 
 DATA = np.random.default_rng(0).exponential(2.0, 400)
 KEY = jax.random.key(0)
@@ -90,6 +91,18 @@ def test_after_reinsure_the_net_premium_is_fixed():
     net = jxr.reinsure(SAMPLE, jxr.ExcessOfLoss(retention=2.5, loading=0.2))
     expected = [np.minimum(x, 2.5).mean() / net.premium for ((x, _),) in resampled(DATA)]
     np.testing.assert_allclose(at_zero(net), expected, rtol=1e-6)  # and no warning of a tail that is ceded
+
+
+def test_a_tolerance_reaches_the_solver(monkeypatch):
+    tolerances = set()
+
+    def spy(structure, u, horizon, method):
+        tolerances.add(method.rtol)
+        return ruin(structure, u, horizon)
+
+    monkeypatch.setattr("jaxruin.data.resampling.replicates.ruin", spy)
+    at_zero(SAMPLE, method=jxr.methods.Auto(rtol=1e-3))
+    assert tolerances == {1e-3}
 
 
 @pytest.mark.parametrize("vary_rate", [False, True])

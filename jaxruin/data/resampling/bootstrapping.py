@@ -10,16 +10,17 @@ import numpy as np
 from jaxruin.core.arrays import MAX_POINTS, as_count, as_flag, is_traced
 from jaxruin.core.keys import as_key
 from jaxruin.core.parameters import NON_NEGATIVE, POSITIVE, Range, argument
-from jaxruin.core.results import Solution, default_tolerance
+from jaxruin.core.results import Solution
 from jaxruin.data.fitting import Fit, Fits
 from jaxruin.data.resampling.averaging import averaged_capital, first_row
 from jaxruin.data.resampling.replicates import Replicates
 from jaxruin.data.resampling.results import Bootstrap, interval
 from jaxruin.data.resampling.samples import Samples, as_fits
-from jaxruin.methods.auto import AUTO, SIMULATION
+from jaxruin.methods.auto import AUTO, SIMULATION, Auto
 from jaxruin.methods.backward.scope import expect_settled
 from jaxruin.models.base import Model, expect_model
 from jaxruin.models.structure import Structure
+from jaxruin.questions.arguments import as_tolerance
 
 _OPEN_UNIT = Range(0.0, 1.0)
 
@@ -35,6 +36,7 @@ def bootstrap(
     vary_rate: bool = False,
     replicates: int = 1000,
     level: float = 0.95,
+    method: Auto | None = None,
 ) -> Bootstrap:
     """Percentile intervals for ψ(u) and the required capital, from resampling the claims.
 
@@ -56,6 +58,7 @@ def bootstrap(
             the shares of the samples in a mixture.
         replicates: The number of resamples.
         level: The confidence level.
+        method: `Auto`, with a tolerance. A loose one, such as 1e-3, saves most of the work on a plan.
     """
     structure = expect_model(model)
     if is_traced((model, u, key, target, horizon)):
@@ -69,6 +72,7 @@ def bootstrap(
     target = None if target is None else argument("target", target, _OPEN_UNIT, ndim=0)
     horizon = None if horizon is None else argument("horizon", horizon, POSITIVE, ndim=0)
     replicates = as_count("replicates", replicates, least=2, most=max(2, MAX_POINTS // max(u.size, 16)))
+    as_tolerance(method, "a bootstrap", horizon)
     expect_settled(structure, horizon)
     if objection := AUTO._objection(structure, horizon):
         raise TypeError(
@@ -76,7 +80,9 @@ def bootstrap(
         )
     samples = Samples(model, as_fits(fit))
     seed = np.asarray(jax.random.key_data(as_key("key", key)))
-    models = Replicates(partial(samples.model, vary_rate=vary_rate), seed, replicates, horizon)
+    models = Replicates(
+        partial(samples.model, vary_rate=vary_rate), seed, replicates, horizon, method or AUTO
+    )
     if target is None:
         psi, capital, averaged = models.ruin(u.ravel()), None, None
     else:
@@ -115,7 +121,7 @@ def _with_capitals(
         Solution(*(part[1:, u.size :] for part in psi)),
         size=u.size + row.size,
         target=float(target),
-        rtol=default_tolerance(horizon is not None),
+        rtol=models.method._tolerance(horizon),
         needed=capital.value[1:],
         scale=lambda: float(structure.money_scale()),
         whole=whole,

@@ -11,7 +11,8 @@ import numpy as np
 from jaxruin.core.compiling import CARE, compiled, is_dynamic, staged
 from jaxruin.core.programs import Care
 from jaxruin.core.results import Solution, as_solution
-from jaxruin.methods.auto import AUTO, needs_backward
+from jaxruin.methods.auto import needs_backward
+from jaxruin.methods.base import Method
 from jaxruin.methods.requirements import least_capital
 from jaxruin.methods.ruin import ruin
 from jaxruin.models.base import Model, expect_model, structure_of
@@ -31,12 +32,17 @@ Draw = Callable[[np.random.Generator | None], Model]
 """The model on a resample or, given no generator, on the samples themselves."""
 
 
+def care_for(count: int) -> Care:
+    """How much compiling so many replicates deserve."""
+    return Care.QUICK if count <= _FEW else Care.MIDDLING if count <= _SOME else Care.FULL
+
+
 class Replicates:
     """A model and `count` resamples of it. Each answer has these along its first axis, the model first."""
 
-    def __init__(self, draw: Draw, seed: np.ndarray, count: int, horizon: Any) -> None:
+    def __init__(self, draw: Draw, seed: np.ndarray, count: int, horizon: Any, method: Method) -> None:
         self._draw, self._seed, self._count, self._horizon = draw, seed, count, horizon
-        self._model = draw(None)
+        self._model, self.method = draw(None), method
         # Only the leaves that a resample changes are stacked, so that the amounts are sorted once a batch.
         self._varies = jax.tree.map(
             lambda own, other: is_dynamic(own) and own is not other,
@@ -71,11 +77,10 @@ class Replicates:
         # In a batch, the backward equation would be solved on all its meshes for every replicate.
         batched = count > _SOME and not needs_backward(expect_model(self._model), self._horizon)
         size = min(max(_BATCH_POINTS // (_size(self._model) + points), 1), _BATCH) if batched else 1
-        care = Care.QUICK if count <= _FEW else Care.MIDDLING if count <= _SOME else Care.FULL
         answers: list[Solution] = []
-        with progress_bar(title, count) as update, setting(CARE, care):
+        with progress_bar(title, count) as update, setting(CARE, care_for(count)):
             while batch := list(itertools.islice(drawn, size)):
-                question = self._fixed, *arguments(answers[0] if answers else None)
+                question = self._fixed, self.method, *arguments(answers[0] if answers else None)
                 if batched:
                     stack = jax.tree.map(
                         lambda *leaves: np.stack(leaves), *batch, *batch[:1] * (size - len(batch))
@@ -97,15 +102,15 @@ def _size(tree: Any) -> int:
 
 
 @staged
-def _ruin(drawn: Any, fixed: Any, u: jax.Array, horizon: Any) -> Solution:
-    return as_solution(ruin(structure_of(eqx.combine(drawn, fixed)), u, horizon))
+def _ruin(drawn: Any, fixed: Any, method: Method, u: jax.Array, horizon: Any) -> Solution:
+    return as_solution(ruin(structure_of(eqx.combine(drawn, fixed)), u, horizon, method))
 
 
 @staged
-def _capital(drawn: Any, fixed: Any, target: Any, horizon: Any, near: Any) -> Solution:
+def _capital(drawn: Any, fixed: Any, method: Method, target: Any, horizon: Any, near: Any) -> Solution:
     structure = structure_of(eqx.combine(drawn, fixed))
     hopeless = horizon is None and structure.certain_ruin()
-    capital = as_solution(least_capital(structure, target, horizon, AUTO, near))
+    capital = as_solution(least_capital(structure, target, horizon, method, near))
     return either(hopeless, Solution(np.inf, 0.0, True), capital)
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _shown(size: int) -> np.ndarray:
+def shown_ranks(size: int) -> np.ndarray:
     """At most about 600 ranks out of `size`, with every one of the largest."""
     from_top = np.union1d(np.geomspace(1, size, 400).round(), np.linspace(1, size, 200).round())
     return size - from_top[::-1].astype(int)
@@ -31,7 +31,7 @@ def mean_excess(data: Any, law: Law | None = None, *, ax: "Axes | None" = None) 
     amounts = np.sort(as_sample(data))
     if law is not None:
         law = expect_law("law", law, "fit(data).best.law")
-    x = np.unique(amounts[_shown(amounts.size)])
+    x = np.unique(amounts[shown_ranks(amounts.size)])
     above = amounts.size - np.searchsorted(amounts, x, side="right")
     shown = above >= min(3, max(above[0], 1))
     x, above = x[shown], above[shown]
@@ -56,7 +56,7 @@ def qq(data: Any, law: Law, *, log: bool = True, ax: "Axes | None" = None) -> "A
     """
     amounts, log = np.sort(as_sample(data)), as_flag("log", log)
     law = expect_law("law", law, "fit(data).best.law")
-    ranks = _shown(amounts.size)
+    ranks = shown_ranks(amounts.size)
     points = np.stack([law.quantile((ranks + 0.5) / amounts.size), amounts[ranks]])
     points = points[:, np.isfinite(points[0]) & ((points > 0).all(axis=0) | (not log))]
     ax = labelled_axes(ax, "Quantile of the law", "Claim")

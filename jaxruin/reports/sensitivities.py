@@ -1,0 +1,186 @@
+"""The sensitivities that are worth showing: of ψ to each input that a reader could name.
+
+They are central differences of log ψ, which reuse the stages that gave ψ, where a gradient would take longer
+to compile than the rest of a report. Exact ones are for programs that read all the digits.
+"""
+
+import dataclasses
+import math
+import re
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxruin.core.compiling import staged
+from jaxruin.core.results import Solution, as_solution
+from jaxruin.laws import Scaled
+from jaxruin.methods.base import Method
+from jaxruin.methods.derivatives import derivatives, named_leaves
+from jaxruin.methods.ruin import ruin
+from jaxruin.models.base import structure_of
+from jaxruin.models.plans import Schedule
+from jaxruin.models.rules import PiecewiseRule
+from jaxruin.models.treaties import QuotaShare
+from jaxruin.reports.study import Study, regimes, treaties_of
+
+CAPITAL, CLAIM_SIZE = "u", "claim_size"
+"""The keys of the capital and of a factor on all claims. Any other is the dotted path of a parameter."""
+
+_TERMS = {
+    "premium": "Premium",
+    "loading": "Loading",
+    "rate": "Number of claims",
+    "expenses": "Expenses",
+    "interest": "Rate of interest",
+    "inflation": "Rate of inflation",
+    "volatility": "Volatility",
+    "barrier": "Dividend barrier",
+}
+_OF_TREATY = {"retention": "Retention", "limit": "Width of the layer", "loading": "Reinsurer's loading"}
+# The parameters of a law that are shown. The others set its scale, and so repeat the size of all claims.
+_OF_LAW = {
+    "shape": "Shape of the {}",
+    "shape1": "First shape of the {}",
+    "shape2": "Second shape of the {}",
+    "sigma": "Spread of the {}",
+    "tail_weight": "Share of large claims",
+}
+_AMOUNTS = ("premium", "expenses", "volatility", "barrier")
+_MOST_DOUBT = 0.05  # of an elasticity, or of 1: with more, a difference is left blank
+
+
+class Sensitivity(NamedTuple):
+    """The derivative of ψ in one input and its elasticity, with the input's name if a reader is to see it."""
+
+    derivative: Any
+    elasticity: Any
+    label: str | None
+
+
+class _Input(NamedTuple):
+    label: str | None
+    paths: tuple[str, ...]  # of the leaves that rise with it
+
+
+def ruin_with_sensitivities(
+    study: Study, u: np.ndarray, horizon: float | None, method: Method
+) -> tuple[Solution, dict[str, Sensitivity]]:
+    """ψ at the capitals, and its sensitivities there. Those that cannot be told are NaN."""
+    model, inputs = study.model, _inputs(study, horizon)
+    leaves = named_leaves(model)
+    values = {CAPITAL: u} | {key: leaves.get(key, np.nan) for key in inputs}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if study.is_exact(horizon):
+            points = {CAPITAL: u} | ({} if horizon is None else {"horizon": np.asarray(horizon)})
+            slopes, psi = jax.device_get(derivatives(model, points, tuple(values), False, method))
+            rises = {key: slopes[key] * value for key, value in values.items()}  # ∂ψ/∂ log input
+        else:
+            psi, rises = _differences(model, inputs, u, horizon, method)
+            slopes = {key: rises[key] / value for key, value in values.items()}
+        if (amounts := _amounts(model)) is not None:  # to scale claims and all other money changes nothing
+            rises[CLAIM_SIZE] = -np.sum([rises[key] for key in (CAPITAL, *amounts)], 0)
+        labels = {CAPITAL: "Starting capital"} | {key: one.label for key, one in inputs.items()}
+        labels[CLAIM_SIZE] = f"Size of all {'gains' if study.structure.dual else 'claims'}"
+        return psi, {
+            key: Sensitivity(slopes.get(key, rise) + 0.0, rise / psi.value + 0.0, labels[key])
+            for key, rise in rises.items()
+        }
+
+
+def _inputs(study: Study, horizon: float | None) -> dict[str, _Input]:
+    """By key. An input moves in all regimes at once, and at all times and surpluses."""
+    model, structure, parts = study.model, study.structure, regimes(study.model)
+    leaves = {path: leaf for path, leaf in named_leaves(model).items() if np.asarray(leaf).dtype.kind == "f"}
+
+    def matching(pattern: str) -> tuple[str, ...]:
+        return tuple(path for path in leaves if re.fullmatch(rf"(models\.\d+\.)?{pattern}", path))
+
+    found = {
+        name: _Input(label, matching(rf"{name}(\.values(\.\d+)?)?(\.rates|\.base|\.force)?"))
+        for name, label in _TERMS.items()
+        if all(_is_tabulated(getattr(part, name, None)) for part in parts)
+    }
+    if horizon is None and structure.has_flat_income and not any(matching(name) for name in _AMOUNTS):
+        del found["rate"]  # which then only sets the clock
+    if structure.dual:
+        found["rate"] = _Input("Number of gains", ("rate",))
+    for path in matching(r"reinsurance\..*"):
+        *_, number, name = path.split(".")
+        which = f", treaty {int(number) + 1}" if number.isdigit() else ""
+        which += f", regime {int(path.split('.')[1]) + 1}" if structure.regimes else ""
+        found[path] = _Input(_OF_TREATY[name] + which, (path,))
+    fitted = tuple(f".{name}" for name in (study.fit.parameters if study.fit else ()) if name != "threshold")
+    for path in (path for path in leaves if path.startswith("claims.") and not np.ndim(leaves[path])):
+        is_own = path.endswith(fitted) or re.fullmatch(r"claims\.(tail\.)?\w+", path)
+        label = _OF_LAW.get(path.rpartition(".")[2]) if is_own else None
+        if label or (study.all_digits and path.endswith(fitted)):
+            found[path] = _Input(
+                label and label.format("tail" if ".tail." in path else "claims' law"), (path,)
+            )
+    return {key: one for key, one in found.items() if one.paths}
+
+
+def _is_tabulated(term: Any) -> bool:
+    """Whether a term is given by numbers, where a function of the user's could not be scaled."""
+    if isinstance(term, Schedule):
+        return all(map(_is_tabulated, term._parts))
+    return isinstance(term, PiecewiseRule) or not callable(term)
+
+
+def _amounts(model: Any) -> list[str] | None:
+    """The keys of all money besides capital and claims, or None if some may lie in a rule or a regime."""
+    if hasattr(model, "models") or any(callable(getattr(model, name, None)) for name in _TERMS):
+        return None
+    found = [name for name in _AMOUNTS if getattr(model, name, None) is not None]
+    for number, treaty in enumerate(treaties_of(model)):
+        path = f"reinsurance.{number}" if isinstance(model.reinsurance, tuple) else "reinsurance"
+        if not isinstance(treaty, QuotaShare):
+            found += [
+                f"{path}.{name}" for name in ("retention", "limit") if getattr(treaty, name) is not None
+            ]
+    return found
+
+
+def _differences(
+    model: Any, inputs: dict[str, _Input], u: np.ndarray, horizon: float | None, method: Method
+) -> tuple[Solution, dict[str, np.ndarray]]:
+    """ψ, and its derivatives in the logarithms of the inputs."""
+    step = math.sqrt(method._tolerance(horizon))  # so that the error of ψ costs no more than this
+    factors = np.exp([-step, step])
+    moved = {key: [_scaled(model, one.paths, factor) for factor in factors] for key, one in inputs.items()}
+    if _amounts(model) is None:
+        moved[CLAIM_SIZE] = [_with_larger_claims(model, factor) for factor in factors]
+    around, pairs = jax.device_get(_solved(model, moved, u, np.outer([1.0, *factors], u), horizon, method))
+    psi, *pair = (Solution(*(part[at] for part in around)) for at in range(3))
+
+    def rise(below: Solution, above: Solution) -> np.ndarray:
+        left, right = np.log(psi.value / below.value) / step, np.log(above.value / psi.value) / step
+        doubt = (below.error / below.value + above.error / above.value) / (2 * step) + abs(right - left) / 2
+        elasticity = (left + right) / 2
+        return np.where(doubt <= _MOST_DOUBT * np.maximum(abs(elasticity), 1), elasticity * psi.value, np.nan)
+
+    return psi, {CAPITAL: rise(*pair)} | {key: rise(*pairs[key]) for key in moved}
+
+
+def _scaled(model: Any, paths: tuple[str, ...], factor: float) -> Any:
+    leaves = [leaf * factor if path in paths else leaf for path, leaf in named_leaves(model).items()]
+    return jax.tree.unflatten(jax.tree.structure(model), leaves)
+
+
+def _with_larger_claims(model: Any, factor: float) -> Any:
+    if hasattr(model, "models"):
+        return dataclasses.replace(model, models=[_with_larger_claims(part, factor) for part in model.models])
+    return dataclasses.replace(model, claims=Scaled(model.claims, factor=factor))
+
+
+@staged
+def _solved(
+    model: Any, moved: dict[str, list[Any]], u: Any, around: Any, horizon: Any, method: Method
+) -> tuple[Solution, dict[str, list[Solution]]]:
+    """All in one call, since so many calls would be taken for a loop, and compiled afresh."""
+
+    def solve(model: Any, u: jax.Array) -> Solution:
+        return as_solution(ruin(structure_of(model), u, horizon, method))
+
+    return solve(model, around), {key: [solve(one, u) for one in pair] for key, pair in moved.items()}
