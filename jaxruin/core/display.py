@@ -37,13 +37,13 @@ def displayed(cls: Class) -> Class:
 
 def one_line(item: Any) -> str:
     """`Name(field=value, ...)`."""
-    fields = ", ".join(f"{name}={show(value)}" for name, value in _fields(item).items())
+    fields = ", ".join(f"{name}={show(value)}" for name, value in shown_fields(item).items())
     return f"{type(item).__name__}({fields})"
 
 
 def as_html(item: Any) -> str:
     """A table with a row for each field, or for each point if all the fields are short vectors alike."""
-    fields, title = _fields(item), type(item).__name__
+    fields, title = shown_fields(item), type(item).__name__
     shapes: set[Any] = {value.shape if _is_array(value) else () for value in fields.values()}
     if isinstance(item, tuple) and len(shapes) == 1 and len(shape := shapes.pop()) == 1:
         columns = (np.asarray(value)[:_MOST_ROWS] for value in fields.values())
@@ -101,7 +101,8 @@ def _is_array(value: Any) -> bool:
     return isinstance(value, np.ndarray | np.generic | jax.Array) and not isinstance(value, jax.core.Tracer)
 
 
-def _fields(item: Any) -> dict[str, Any]:
+def shown_fields(item: Any) -> dict[str, Any]:
+    """The fields that are printed, by name."""
     if hasattr(item, "_shown"):
         named = item._shown()
     elif isinstance(item, tuple):
@@ -116,7 +117,7 @@ def _rows(fields: Mapping[str, Any], path: str = "") -> Iterator[tuple[str, Any]
     for name, value in fields.items():
         if is_displayed(value):
             yield f"{path}{name}", type(value).__name__
-            yield from _rows(_fields(value), f"{path}{name}.")
+            yield from _rows(shown_fields(value), f"{path}{name}.")
         elif type(value) in (tuple, list) and len(value) <= _MOST_ROWS and any(map(is_displayed, value)):
             yield from _rows({f"{name}[{index}]": part for index, part in enumerate(value)}, path)
         elif type(value) is dict and value:

@@ -14,11 +14,11 @@ import numpy as np
 from jaxruin.core.compiling import CARE
 from jaxruin.core.programs import Care
 from jaxruin.core.results import AccuracyWarning
-from jaxruin.data.caveats import DataWarning, caveat, check_tail
+from jaxruin.data.caveats import DataWarning, caveat
 from jaxruin.data.fitting import Fit
 from jaxruin.data.resampling.replicates import care_for
+from jaxruin.data.resampling.samples import Samples
 from jaxruin.laws import Empirical
-from jaxruin.models.treaties import ExcessOfLoss
 from jaxruin.reports.budget import Budget, budget_of
 from jaxruin.reports.intervals import add_intervals
 from jaxruin.reports.names import law_name
@@ -190,20 +190,16 @@ def _check_fit(study: Study) -> None:
 
 def _check_tail(analysis: Analysis) -> None:
     study = analysis.study
-    if study.sample is None:
+    if not study.has_data or study.structure.dual:
         return
-    largest = float(study.sample.max())
-    is_ceded = any(
-        isinstance(treaty, ExcessOfLoss) and treaty.limit is None and treaty.retention <= largest
-        for treaty in study.treaties
-    )
     capitals = [
-        float(f"{capital:.4g}") if capital == outlook.answer else capital
+        float(f"{capital:.4g}") if capital == outlook.answer else capital  # as the tables have it
         for outlook in analysis.outlooks
         for capital in (*study.capitals, outlook.focus)
-        if outlook.rows[capital].ruin.value < 1 and not is_ceded
+        if outlook.rows[capital].ruin.value < 1
     ]
-    check_tail(largest, np.array(capitals), study.fit.law if study.fit else None)
+    samples = Samples(study.model, [study.fit] if study.fit else [])
+    samples.check_tails([part.claims for part in study.structure.parts], np.array(capitals))
 
 
 def _check_profit(analysis: Analysis) -> None:

@@ -34,8 +34,7 @@ def add_intervals(study: Study, outlook: Outlook, replicates: int) -> None:
 
     def resampled(u: np.ndarray, target: float | None) -> Bootstrap:
         with warnings.catch_warnings():
-            if study.sample is not None:  # the tail is checked at the capitals that are shown
-                warnings.simplefilter("ignore", DataWarning)
+            warnings.simplefilter("ignore", DataWarning)  # the tail is checked at the capitals that are shown
             return bootstrap(
                 study.model,
                 u,

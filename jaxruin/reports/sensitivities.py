@@ -21,8 +21,9 @@ from jaxruin.methods.ruin import ruin
 from jaxruin.models.base import structure_of
 from jaxruin.models.plans import Schedule
 from jaxruin.models.rules import PiecewiseRule
-from jaxruin.models.treaties import QuotaShare
-from jaxruin.reports.study import Study, regimes, treaties_of
+from jaxruin.models.treaties import QuotaShare, Treaty
+from jaxruin.reports.parts import part_name, parts_of, treaties_of, with_each_part
+from jaxruin.reports.study import Study
 
 CAPITAL, CLAIM_SIZE = "u", "claim_size"
 """The keys of the capital and of a factor on all claims. Any other is the dotted path of a parameter."""
@@ -89,36 +90,50 @@ def ruin_with_sensitivities(
 
 
 def _inputs(study: Study, horizon: float | None) -> dict[str, _Input]:
-    """By key. An input moves in all regimes at once, and at all times and surpluses."""
-    model, structure, parts = study.model, study.structure, regimes(study.model)
+    """By key. An input moves in all regimes and lines at once, and at all times and surpluses."""
+    model, structure, parts = study.model, study.structure, parts_of(study.model)
     leaves = {path: leaf for path, leaf in named_leaves(model).items() if np.asarray(leaf).dtype.kind == "f"}
 
+    prefixes = "|".join(map(re.escape, parts))
+
     def matching(pattern: str) -> tuple[str, ...]:
-        return tuple(path for path in leaves if re.fullmatch(rf"(models\.\d+\.)?{pattern}", path))
+        return tuple(path for path in leaves if re.fullmatch(rf"({prefixes}){pattern}", path))
 
     found = {
         name: _Input(label, matching(rf"{name}(\.values(\.\d+)?)?(\.rates|\.base|\.force)?"))
         for name, label in _TERMS.items()
-        if all(_is_tabulated(getattr(part, name, None)) for part in parts)
+        if all(_is_tabulated(getattr(part, name, None)) for part in parts.values())
     }
-    if horizon is None and structure.has_flat_income and not any(matching(name) for name in _AMOUNTS):
+    if horizon is None and not structure.features() and not any(matching(name) for name in _AMOUNTS):
         del found["rate"]  # which then only sets the clock
     if structure.dual:
         found["rate"] = _Input("Number of gains", ("rate",))
-    for path in matching(r"reinsurance\..*"):
-        *_, number, name = path.split(".")
-        which = f", treaty {int(number) + 1}" if number.isdigit() else ""
-        which += f", regime {int(path.split('.')[1]) + 1}" if structure.regimes else ""
-        found[path] = _Input(_OF_TREATY[name] + which, (path,))
+    for prefix, part in parts.items():
+        treaties = _treaty_paths(part)
+        for number, (path, treaty) in enumerate(treaties.items(), 1):
+            whose = f"treaty {number}" if len(treaties) > 1 else "", part_name(prefix)
+            for name, label in _OF_TREATY.items():
+                if getattr(treaty, name, None) is not None:
+                    key = f"{prefix}{path}.{name}"
+                    if name == "retention" and isinstance(treaty, QuotaShare):
+                        label = "Share retained"
+                    found[key] = _Input(", ".join(filter(None, [label, *whose])), (key,))
     fitted = tuple(f".{name}" for name in (study.fit.parameters if study.fit else ()) if name != "threshold")
     for path in (path for path in leaves if path.startswith("claims.") and not np.ndim(leaves[path])):
         is_own = path.endswith(fitted) or re.fullmatch(r"claims\.(tail\.)?\w+", path)
-        label = _OF_LAW.get(path.rpartition(".")[2]) if is_own else None
-        if label or (study.all_digits and path.endswith(fitted)):
+        words = _OF_LAW.get(path.rpartition(".")[2]) if is_own else None
+        if words or (study.all_digits and path.endswith(fitted)):
             found[path] = _Input(
-                label and label.format("tail" if ".tail." in path else "claims' law"), (path,)
+                words and words.format("tail" if ".tail." in path else "claims' law"), (path,)
             )
     return {key: one for key, one in found.items() if one.paths}
+
+
+def _treaty_paths(part: Any) -> dict[str, Treaty]:
+    treaties = treaties_of(part)
+    if treaties and isinstance(part.reinsurance, tuple):
+        return {f"reinsurance.{number}": treaty for number, treaty in enumerate(treaties)}
+    return {"reinsurance": treaties[0]} if treaties else {}
 
 
 def _is_tabulated(term: Any) -> bool:
@@ -129,12 +144,11 @@ def _is_tabulated(term: Any) -> bool:
 
 
 def _amounts(model: Any) -> list[str] | None:
-    """The keys of all money besides capital and claims, or None if some may lie in a rule or a regime."""
-    if hasattr(model, "models") or any(callable(getattr(model, name, None)) for name in _TERMS):
+    """The keys of all money besides capital and claims, or None if some may lie in a rule or a part."""
+    if "" not in parts_of(model) or any(callable(getattr(model, name, None)) for name in _TERMS):
         return None
     found = [name for name in _AMOUNTS if getattr(model, name, None) is not None]
-    for number, treaty in enumerate(treaties_of(model)):
-        path = f"reinsurance.{number}" if isinstance(model.reinsurance, tuple) else "reinsurance"
+    for path, treaty in _treaty_paths(model).items():
         if not isinstance(treaty, QuotaShare):
             found += [
                 f"{path}.{name}" for name in ("retention", "limit") if getattr(treaty, name) is not None
@@ -169,9 +183,9 @@ def _scaled(model: Any, paths: tuple[str, ...], factor: float) -> Any:
 
 
 def _with_larger_claims(model: Any, factor: float) -> Any:
-    if hasattr(model, "models"):
-        return dataclasses.replace(model, models=[_with_larger_claims(part, factor) for part in model.models])
-    return dataclasses.replace(model, claims=Scaled(model.claims, factor=factor))
+    return with_each_part(
+        model, lambda part: dataclasses.replace(part, claims=Scaled(part.claims, factor=factor))
+    )
 
 
 @staged

@@ -16,8 +16,9 @@ from jaxruin.methods.auto import AUTO, needs_backward
 from jaxruin.methods.base import Method
 from jaxruin.models.base import Model, expect_model
 from jaxruin.models.structure import Structure
-from jaxruin.models.treaties import Treaty, listed
+from jaxruin.models.treaties import Treaty
 from jaxruin.questions.arguments import as_method
+from jaxruin.reports.parts import parts_of, treaties_of, with_each_part
 from jaxruin.reports.units import Units
 
 if TYPE_CHECKING:
@@ -116,13 +117,17 @@ class Study:
 
     @property
     def treaties(self) -> list[Treaty]:
-        """Those of every regime."""
-        return [treaty for part in regimes(self.model) for treaty in treaties_of(part)]
+        """Those of every regime and line."""
+        return [treaty for part in parts_of(self.model).values() for treaty in treaties_of(part)]
 
     @cached_property
     def gross(self) -> Model | None:
         """The same business without its reinsurance, if it has any."""
-        return _without_reinsurance(self.model) if self.treaties else None
+
+        def unreinsured(part: Any) -> Any:
+            return dataclasses.replace(part, reinsurance=None) if treaties_of(part) else part
+
+        return with_each_part(self.model, unreinsured) if self.treaties else None
 
     def random_key(self) -> jax.Array:
         return jax.random.key(0) if self.key is None else self.key
@@ -150,19 +155,3 @@ def distinct_horizons(horizons: Sequence[float]) -> tuple[float | None, ...]:
     """Each one once, with the last still last. None stands for infinity, and for none at all."""
     found = [*dict.fromkeys(reversed(horizons))][::-1] or [math.inf]
     return tuple(None if horizon == math.inf else horizon for horizon in found)
-
-
-def regimes(model: Any) -> tuple[Any, ...]:
-    """The model of each regime, of which there may be just this one."""
-    return getattr(model, "models", (model,))
-
-
-def treaties_of(model: Any) -> tuple[Treaty, ...]:
-    """Those of one regime."""
-    return listed(getattr(model, "reinsurance", None))
-
-
-def _without_reinsurance(model: Any) -> Any:
-    if hasattr(model, "models"):
-        return dataclasses.replace(model, models=[_without_reinsurance(part) for part in model.models])
-    return dataclasses.replace(model, reinsurance=None) if treaties_of(model) else model

@@ -111,6 +111,20 @@ def test_the_capital_is_given_for_each_plausible_law(written):
 
 
 @pytest.mark.slow
+def test_combined_lines_are_shown_gross_beside_net(written):
+    treaty = jxr.QuotaShare(retention=0.5, loading=0.25)
+    large = jxr.Insurer(jxr.Exponential(rate=5e-7), rate=4.0, loading=0.25, reinsurance=treaty)
+    lines = written(jxr.combine([MODEL, large]))  # net, all claims and loadings are those of MODEL
+    assert cell(lines, "Net of reinsurance") == pytest.approx(5 * np.log(160), rel=5e-4)
+    assert cell(lines, "Gross of reinsurance") > cell(lines, "Net of reinsurance")
+    assert "Claims|−18.00|4.00|−14.00" in lines
+    assert cell(lines, "Size of all claims") == 1
+    assert cell(lines, "Reinsurer's loading, line 2") == pytest.approx(
+        (0.8 + 0.2 / np.log(160)) * 2 / 7, abs=0.005
+    )
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "options", "words"),
     [
@@ -125,7 +139,7 @@ def test_the_capital_is_given_for_each_plausible_law(written):
         (
             jxr.RegimeSwitching([MODEL, jxr.CramerLundberg(CLAIMS, premium=1.5e6)], [[-1, 1], [2, -2]]),
             {"capital": 1e7},
-            "to regime 1, 2 a year",
+            "From regime 2 to 1|at a rate of 2 a year",
         ),
     ],
 )

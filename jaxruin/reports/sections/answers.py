@@ -8,6 +8,7 @@ from jaxruin.reports.analysis import Analysis
 from jaxruin.reports.blocks import Block, Note, Section, Table
 from jaxruin.reports.names import capitalised, law_name
 from jaxruin.reports.outlook import Outlook, Range, Requirement
+from jaxruin.reports.parts import parts_of
 from jaxruin.reports.sections.conclusion import target_in_words
 from jaxruin.reports.sensitivities import CAPITAL
 from jaxruin.reports.units import chance, odds, share
@@ -17,7 +18,7 @@ _MOST_COLUMNS = 3  # of sensitivities, one for each capital
 
 
 def _between(interval: Range | None, words: Callable[[float], str]) -> str:
-    return "" if interval is None else f"{words(interval.lower)} to {words(interval.upper)}"
+    return "" if interval is None else " to ".join(dict.fromkeys(map(words, interval[:2])))
 
 
 def capital(analysis: Analysis) -> Section:
@@ -169,10 +170,14 @@ def sensitivities(analysis: Analysis) -> Section:
         [inputs[key].label or "", *(_change(one.get(key, math.nan)) for one in columns.values())]
         for key in keys
     ]
-    held = [name for name in ("loading", "premium") if getattr(study.model, name, None) is not None]
+    held = [
+        name
+        for name in ("loading", "premium")
+        if any(getattr(part, name, None) is not None for part in parts_of(study.model).values())
+    ]
     note = (
         f"For ruin {units.within(main.horizon)}. Each change is relative: a rise of 1% takes 10% to 10.1%."
-        + "".join(f" The {name} stays as it is while the other inputs move." for name in held)
+        + "".join(f" The {name} stays as given while the other inputs move." for name in held)
     )
     table = Table(["A rise of 1% in", *columns], rows, (0,), bars=[bars[key] for key in keys])
     return Section("sensitivities", title, [table, Note(note)])

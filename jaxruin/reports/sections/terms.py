@@ -1,11 +1,11 @@
 """A model's terms and assumptions, in words."""
 
-import dataclasses
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from jaxruin.core.display import shown_fields
 from jaxruin.data.wording import figure
 from jaxruin.laws import Empirical, Law
 from jaxruin.models.plans import Plan, Schedule
@@ -14,8 +14,9 @@ from jaxruin.models.structure import Feature
 from jaxruin.models.treaties import ExcessOfLoss, Treaty
 from jaxruin.reports.analysis import Analysis
 from jaxruin.reports.blocks import Block, Facts, Section
-from jaxruin.reports.names import in_words, law_name
-from jaxruin.reports.study import Study, regimes, treaties_of
+from jaxruin.reports.names import capitalised, in_words, law_name
+from jaxruin.reports.parts import part_name, parts_of, treaties_of
+from jaxruin.reports.study import Study
 from jaxruin.reports.units import Units, share
 
 Words = Callable[[float], str]
@@ -40,18 +41,16 @@ def law_in_words(law: Any) -> str:
     if isinstance(law, Empirical):
         kind = "smoothed " * law.smooth + "weighted " * (law.weights is not None)
         return f"a {kind}sample of {law.data.size:,} amounts"
-    parts = []
-    for field in dataclasses.fields(law):
-        value = getattr(law, field.name)
-        if field.name.startswith("_"):
-            continue
+    parts, fields = [], shown_fields(law)
+    family = fields.pop("family", None)  # of a law from outside
+    for name, value in fields.items():
         if isinstance(value, Law):
-            parts.append(f"{in_words(field.name)}: {law_in_words(value)}")
+            parts.append(f"{in_words(name)}: {law_in_words(value)}")
         elif isinstance(value, tuple) and all(isinstance(part, Law) for part in value):
             parts += map(law_in_words, value)
         elif isinstance(value, float | int) or (hasattr(value, "dtype") and value.size <= _MOST_NUMBERS):
-            parts.append(f"{in_words(field.name)} {' / '.join(figure(x, 4) for x in np.ravel(value))}")
-    return in_words(type(law).__name__) + (f" ({'; '.join(parts)})" if parts else "")
+            parts.append(f"{in_words(name)} {' / '.join(figure(x, 4) for x in np.ravel(value))}")
+    return in_words(family or type(law).__name__) + (f" ({'; '.join(parts)})" if parts else "")
 
 
 def term_in_words(term: Any, words: Words, units: Units) -> str:
@@ -59,7 +58,7 @@ def term_in_words(term: Any, words: Words, units: Units) -> str:
     if isinstance(term, Schedule):
         values = [term_in_words(value, words, units) for value in term.values]
         ends = (
-            f"{value} until the end of {units.duration(t)}"
+            f"{value} to the end of {units.time} {figure(t)}"
             for value, t in zip(values, term.times.tolist(), strict=False)
         )
         return "; then ".join([*ends, values[-1]])
@@ -89,7 +88,7 @@ def _treaty(treaty: Treaty, units: Units) -> str:
 
 
 def _terms(model: Any, study: Study) -> dict[str, str]:
-    """Those of one regime, by label."""
+    """Those of one part, by label."""
     units = study.units
 
     def flow(amount: float) -> str:
@@ -130,20 +129,28 @@ def _terms(model: Any, study: Study) -> dict[str, str]:
     return found
 
 
+def _switching(study: Study) -> list[Block]:
+    if (chain := study.structure.regimes) is None:
+        return []
+    rates, per_time = np.asarray(chain.generator), study.units.per_time
+    chances = enumerate(np.asarray(chain.start).tolist(), 1)
+    start = ", ".join(
+        f"regime {number} with a chance of {_share(chance)}" for number, chance in chances if chance
+    )
+    moves = [
+        (f"From regime {i + 1} to {j + 1}", f"at a rate of {figure(rates[i, j])} {per_time}")
+        for i, j in np.argwhere(rates > 0)
+    ]
+    return ["Switching:", Facts([("At the start", start), *moves])]
+
+
 def model(analysis: Analysis) -> Section:
     study, budget, arrivals = analysis.study, analysis.budget, analysis.study.arrivals
-    if (chain := study.structure.regimes) is not None:
+    if "" not in (parts := parts_of(study.model)):
         blocks: list[Block] = []
-        for at, part in enumerate(regimes(study.model)):
-            moves = [(to, float(rate)) for to, rate in enumerate(chain.generator[at]) if rate > 0]
-            leaving = "; ".join(
-                f"to regime {to + 1}, {figure(rate)} {study.units.per_time}" for to, rate in moves
-            )
-            blocks.append(f"Regime {at + 1}, with a chance at the start of {_share(float(chain.start[at]))}:")
-            blocks.append(
-                Facts([*_terms(part, study).items(), ("Rate of moving", leaving or "it never ends")])
-            )
-        return Section("model", "Model", blocks)
+        for prefix, part in parts.items():
+            blocks += [f"{capitalised(part_name(prefix))}:", Facts(list(_terms(part, study).items()))]
+        return Section("model", "Model", blocks + _switching(study))
     terms = _terms(study.model, study)
     if study.claims is not None:  # whose law is just the fit's or the sample
         name = f"the fitted {law_name(study.fit.name)} law" if study.fit else law_name("sample")
@@ -170,7 +177,7 @@ def model(analysis: Analysis) -> Section:
 def assumptions(analysis: Analysis) -> list[str]:
     """What the model takes for granted, and what it leaves out."""
     study = analysis.study
-    structure, parts, features = study.structure, regimes(study.model), study.structure.features()
+    structure, parts, features = study.structure, parts_of(study.model).values(), study.structure.features()
     if structure.dual:
         return [
             "Expenses run evenly. Gains are independent, and arrive as a Poisson process.",
@@ -194,6 +201,8 @@ def assumptions(analysis: Analysis) -> list[str]:
     )
     if study.fit is None and study.sample is not None:
         found.append("They are drawn from the sample, so none exceeds the largest seen.")
+    if hasattr(study.model, "lines"):
+        found.append("The lines are independent, and share one surplus.")
     if study.treaties:
         found.append(
             "The reinsurer always pays, and its cover is reinstated without limit and without charge."
