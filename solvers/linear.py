@@ -13,6 +13,9 @@ from jax import lax
 from jax.scipy import linalg
 
 from jaxruin.solvers.autodiff.rules import custom_vmap, full_precision
+from jaxruin.solvers.devices import on_accelerator
+
+_MOST_UNROLLED = 16  # steps of an elimination: an accelerator then has no loop, at some cost in compiling
 
 _Solver = Callable[[jax.Array, jax.Array], jax.Array]
 
@@ -77,4 +80,7 @@ def gauss_jordan(matrix: jax.Array, right: jax.Array) -> jax.Array:
         pivot, rows = rows[best] / rows[best, k], jnp.where(index == best, rows[k], rows)
         return jnp.where(index == k, pivot, rows - rows[:, k, None] * pivot)
 
-    return lax.fori_loop(0, index.size, eliminate, jnp.hstack([matrix, right]))[:, index.size :]
+    unroll = on_accelerator() and index.size <= _MOST_UNROLLED
+    return lax.fori_loop(0, index.size, eliminate, jnp.hstack([matrix, right]), unroll=unroll)[
+        :, index.size :
+    ]

@@ -11,7 +11,7 @@ import numpy as np
 from jaxruin.core.compiling import compiled_lazily
 from jaxruin.core.padding import over_padded
 from jaxruin.core.parameters import Range, argument
-from jaxruin.methods import discrete_time, dual, finite_time, phase_type, scale_function
+from jaxruin.methods import discrete_time, dual, finite_time, phase_type, premium_rule
 from jaxruin.methods.backward import ruin as backward
 from jaxruin.methods.base import Method, Request, Solver
 from jaxruin.methods.gerber_shiu import ruin
@@ -24,7 +24,7 @@ from jaxruin.solvers.host import on_host
 SOLVERS = (
     phase_type.SOLVER,
     ruin.SOLVER,
-    scale_function.SOLVER,
+    premium_rule.SOLVER,
     finite_time.SOLVER,
     renewal_phase_type.SOLVER,
     wiener_hopf.SOLVER,

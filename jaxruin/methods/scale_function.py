@@ -1,4 +1,4 @@
-"""ψ(u) for compound Poisson claims and a premium b that depends on the surplus, for any claim law.
+"""ψ(u) under a premium b that depends on the surplus, by a march that takes any claim law.
 
 ψ = 1 − W/W(∞), for the scale function W of `solvers.volterra`. `problem` is the stage that reads the law.
 """
@@ -14,11 +14,9 @@ from jax import lax
 
 from jaxruin.core.arrays import nan_unless
 from jaxruin.core.compiling import compiled
-from jaxruin.methods.base import Request, Solver
 from jaxruin.methods.claim_table import MOST_KINKS, claim_table
-from jaxruin.methods.gerber_shiu.equation import tolerance_floor
 from jaxruin.models.rules import PiecewiseRule, Rule, kinks, rates_at
-from jaxruin.models.structure import Feature, Scope, Structure
+from jaxruin.models.structure import Structure
 from jaxruin.solvers.autodiff.loops import batch_max
 from jaxruin.solvers.autodiff.tangents import frozen
 from jaxruin.solvers.estimate import Estimate
@@ -102,16 +100,15 @@ def _breakpoints(breaks: jax.Array, marks: jax.Array) -> jax.Array:
     return jnp.append(breaks, jnp.where(clash.any(1), 0, marks))
 
 
-def _solve(request: Request) -> Estimate:
-    structure, u, _, rtol, _ = request
+def marched(structure: Structure, u: jax.Array, floor: Any, rtol: float) -> Estimate:
+    """ψ at a vector of capitals, within rtol · max(ψ, floor)."""
     posed, mean, loses = _first_stage(structure)
     limits = (
         _range(posed, structure.premium, loses)
         if not on_host() or loses
         else xp.array([0, np.inf], mean.dtype)
     )
-    floor = tolerance_floor(structure.claims)
-    return _ruin(posed, structure.premium, mean, u.ravel(), floor, rtol, limits).reshape(u.shape)
+    return _ruin(posed, structure.premium, mean, u, floor, rtol, limits)
 
 
 @compiled
@@ -152,11 +149,3 @@ def _ruin(
 def _with_rule(posed: Problem, rule: Rule | None) -> Problem:
     premium = dataclasses.replace(cast(Rescaled, posed.equation.premium), rule=cast(Rule, rule))
     return posed._replace(equation=posed.equation._replace(premium=premium))
-
-
-SOLVER = Solver(
-    "The scale function, by a Galerkin scheme for its Volterra equation",
-    Scope(needs=Feature.PREMIUM_RULE),
-    _solve,
-    staged=True,
-)

@@ -224,6 +224,11 @@ def kinks(rule: Rule) -> jax.Array:
     return rule._kinks() if isinstance(rule, PiecewiseRule) else jnp.zeros(0)
 
 
+def ends_flat(rule: Rule) -> bool:
+    """Whether a rule is constant beyond its last kink, whatever its parameters are."""
+    return isinstance(rule, _TabulatedRule)
+
+
 def lowest(premium: Any) -> Any:
     """The least rate of a constant premium or a rule. Only solving tells of a plain function: it gets ∞."""
     if isinstance(premium, PiecewiseRule):

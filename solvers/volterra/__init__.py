@@ -22,6 +22,8 @@ Two questions call `solve`. Each says when a march may end, and how to get its a
     scale_function   ψ(u) = 1 − W(u)/W(∞), where δ and p are 0.
     present_value    V(u), the solution that grows no faster than p.
 
+For ψ and a smooth K, the package `collocation` is tried first, and mostly spares the march.
+
 Money is in units of about one claim, so that a length of 1 is the range of the kernel. A constant that is
 called tuned trades panels against accuracy, unless it says otherwise.
 """

@@ -18,6 +18,7 @@ from jax import lax
 from jaxruin.solvers.autodiff.constants import table
 from jaxruin.solvers.autodiff.rules import custom_jvp
 from jaxruin.solvers.autodiff.tangents import is_still, sparse_jvp
+from jaxruin.solvers.devices import on_accelerator
 from jaxruin.solvers.quadrature.gauss import Quadrature, gauss_legendre
 from jaxruin.solvers.series.convolution import product
 from jaxruin.solvers.special.elementary import horner
@@ -94,7 +95,9 @@ class MomentTable(NamedTuple):
     def _cells(self, start: jax.Array, width: jax.Array) -> jax.Array:
         """The cells in which intervals start and end, along a last axis."""
         edges, ends = lax.stop_gradient((self.edges[1:-1], jnp.stack([start, start + width], -1)))
-        return jnp.searchsorted(edges, ends, side="right")
+        return jnp.searchsorted(
+            edges, ends, side="right", method="scan_unrolled" if on_accelerator() else "scan"
+        )
 
 
 @jax.jit

@@ -22,6 +22,9 @@ from jaxruin.solvers.volterra.solution import PANEL_ROUNDING, solve
 from jaxruin.solvers.volterra.step_control import Step
 from jaxruin.solvers.volterra.stepping import Path, Termination, farthest
 
+PREMIUM_ROUNDING = 8
+"""In roundings, the margin over the expected claims that counts as no profit."""
+
 _TRUNCATION = 1e-2  # the share of the tolerance for what lies beyond the last edge; tuned
 _FORCED_GAIN = 100  # the convolution multiplies ∫ K/b by about 1 + 1/loading; this allows for 1%
 _PASSED_GAIN = 3  # the rise of W that a panel's error can reach, over the panel's own; tuned
@@ -31,7 +34,6 @@ _JUST_BELOW = 1 - 1e-5  # a breakpoint times this is on its left, in float32 too
 _FAR = 1e6  # past this multiple of the breakpoints and points, the premium is taken to behave as at infinity
 _FAR_RANGE = 1e3  # but that part of the grid spans at least this ratio
 _BOUNDED = 1.01  # a premium that grows by less over that part is taken to be bounded
-_PREMIUM_ROUNDING = 8  # in roundings, the margin over the expected claims that counts as no profit
 
 # Tails near underflow are `tiny` over these powers of eps. A series needs one power for its last terms.
 _LAST_MARCHED = 1.5  # where a march ends
@@ -132,7 +134,7 @@ def _survey(equation: Equation, breakpoints: jax.Array, top: jax.Array, mean: ja
     far &= ~jnp.isnan(b)
     # An infinite mean beats any bounded premium. Against one that grows, only the march can tell.
     limit = jnp.where(mean < jnp.inf, mean, b[jnp.argmax(far)] * _BOUNDED)
-    certain_ruin = far.any() & (~far | (b <= limit * (1 + _PREMIUM_ROUNDING * float_limits().eps))).all()
+    certain_ruin = far.any() & (~far | (b <= limit * (1 + PREMIUM_ROUNDING * float_limits().eps))).all()
     losing = b < jnp.interp(grid, edges[1:], jnp.cumsum(integrals))
     # A premium that dips again and again is left to the march.
     last_loss = jnp.where((losing & far).any(), breakpoints.max(initial=0), jnp.where(losing, grid, 0).max())
