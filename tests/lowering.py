@@ -40,6 +40,7 @@ QUESTIONS = {
     "NumPyro": (jxr.as_law(numpyro.distributions.Gompertz(1, 2)), lambda law: law.stop_loss(U)),
     "phases": (jxr.CramerLundberg(PHASES, loading=0.2, volatility=1), ruin()),
     "rule": (RULE, ruin()),
+    "rule, smooth law": (jxr.CramerLundberg(CLAIMS.law, premium=RULE.premium), ruin()),
     "horizon": (DIFFUSING, ruin(horizon=2)),
     "renewal": (jxr.SparreAndersen(CLAIMS, waiting=PHASES, loading=0.2), ruin()),
     "discrete": (DISCRETE, ruin()),
