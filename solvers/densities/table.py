@@ -88,9 +88,9 @@ def _rule() -> tuple[np.ndarray, ...]:
 
 
 def _log(mass: Any) -> Any:
-    """A logarithm whose second derivative does not overflow for a tiny mass."""
-    size = xp.stop_gradient(mass)
-    return xp.log(mass / size) + xp.log(size)
+    """A logarithm whose derivatives do not overflow for a tiny mass, as a division by its square would."""
+    lift, logarithm = xp.stop_gradient((1 / mass, xp.log(mass)))
+    return xp.log(mass * lift) + logarithm
 
 
 def _log_odds(density: Density, edges: Any, outer: Any) -> tuple[Any, Any, Any]:

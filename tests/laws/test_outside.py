@@ -149,7 +149,7 @@ def test_ruin_far_in_a_light_tail():
 @pytest.mark.slow
 def test_numpyro_parameters_are_leaves_with_derivatives():
     law = jxr.as_law(npd.InverseGamma(3.0, 2e6))
-    assert repr(law) == "FromNumPyro(family='InverseGamma', concentration=3.0, rate=2000000.0)"
+    assert repr(law) == "FromNumPyro(family='InverseGamma', concentration=3.0, rate=2000000)"
     slopes = jax.jit(jax.grad(lambda law: law.log_sf(1e30)))(law).parameters
     close([slopes["concentration"], slopes["rate"]], [np.log(2e-24) - special.digamma(4), 3 / 2e6])
 
