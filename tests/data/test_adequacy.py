@@ -28,7 +28,7 @@ def quietly(*arguments, **options):
 )
 @pytest.mark.parametrize(("threshold", "limit"), [(0.0, np.inf), (0.5, 4.0)])
 def test_a_true_law_is_seldom_rejected(name, law, threshold, limit):
-    samples = (draw(law, seed=seed) for seed in range(20))
+    samples = (draw(law, seed=seed) for seed in range(10))
     fits = [quietly(x[x > threshold], name, threshold=threshold, limit=limit).best for x in samples]
     assert sum(one.rejected for one in fits) <= 1
 

@@ -4,6 +4,7 @@ What a fit keeps, to be made again on a resample, is partial applications and no
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from jaxruin.core.parameters import POSITIVE, argument
 from jaxruin.data.fitting.adequacy import Evidence
-from jaxruin.data.fitting.families import FAMILIES, Family
+from jaxruin.data.fitting.families import FAMILIES
 from jaxruin.data.fitting.likelihood import Maximum, log_survival, maximise
 from jaxruin.data.fitting.observations import Observations
 from jaxruin.data.fitting.results import Fit
@@ -24,10 +25,13 @@ _LEAST_TAIL = 10  # claims: fewer say almost nothing about two parameters
 # By default the tail has this many times √n claims, at most one in so many: more adds bias, fewer variance.
 _TAIL_FACTOR, _TAIL_ONE_IN = 2.5, 5
 
+Search = Callable[[Observations, Maximum | None], Maximum]
+"""The best law of one family for some claims, perhaps from near an earlier one."""
 
-def parametric(name: str, family: Family, seen: Observations) -> Fit:
-    """The family's most likely law."""
-    found = maximise(family, seen)
+
+def parametric(name: str, search: Search, seen: Observations) -> Fit:
+    """The most likely law of the family that is searched."""
+    found = search(seen, None)
     evidence = Evidence(found.law, partial(log_survival, found.law), seen, seen.amounts.sum())
     return Fit(
         name,
@@ -40,13 +44,13 @@ def parametric(name: str, family: Family, seen: Observations) -> Fit:
         *evidence.goodness,
         found.interior,
         seen,
-        partial(_refit_parametric, family, found),
+        partial(_refit_parametric, search, found),
         evidence,
     )
 
 
-def _refit_parametric(family: Family, near: Maximum, seen: Observations) -> tuple[Law, Law]:
-    law = maximise(family, seen, near).law
+def _refit_parametric(search: Search, near: Maximum, seen: Observations) -> tuple[Law, Law]:
+    law = search(seen, near).law
     return seen.as_recorded(law), law
 
 

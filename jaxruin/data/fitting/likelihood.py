@@ -1,7 +1,7 @@
 """Maximum likelihood by Newton's method, with derivatives from JAX."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -35,10 +35,19 @@ def _chunks(values: np.ndarray, fill: float) -> Iterator[np.ndarray]:
     yield from np.append(values, np.full(-values.size % size, fill)).reshape(-1, size)
 
 
+def _on_host(function: Callable[[np.ndarray], Any], x: np.ndarray) -> np.ndarray:
+    with setting(CARE, Care.QUICK):
+        return np.concatenate([function(chunk) for chunk in _chunks(x, 1.0)], dtype=float)[: x.size]
+
+
 def log_survival(law: Law, x: np.ndarray) -> np.ndarray:
     """`law.log_sf` on the host, for any number of points."""
-    with setting(CARE, Care.QUICK):
-        return np.concatenate([law.log_sf(chunk) for chunk in _chunks(x, 1.0)], dtype=float)[: x.size]
+    return _on_host(law.log_sf, x)
+
+
+def log_density(law: Law, x: np.ndarray) -> np.ndarray:
+    """`law.log_pdf`, likewise."""
+    return _on_host(law.log_pdf, x)
 
 
 @compiled
@@ -60,7 +69,10 @@ def _expansion(
 
 
 class Maximum(NamedTuple):
-    """The best law of a family. It is `interior` if the likelihood has a true peak there."""
+    """The best law of a family. It is `interior` if the likelihood has a true peak there.
+
+    A search on a resample starts from `free`, in this `unit`: that of money, or one for each parameter.
+    """
 
     law: Law
     parameters: dict[str, float]
@@ -68,13 +80,11 @@ class Maximum(NamedTuple):
     log_likelihood: float
     interior: bool
     free: np.ndarray
-    unit: float
+    unit: Any
 
 
 def maximise(family: Family, seen: Observations, near: Maximum | None = None) -> Maximum:
     """The family's best law, searched for from its own starts or from an earlier result."""
-    from scipy.optimize import minimize
-
     exact, survivals, count = seen.exact, seen.survivals, seen.weights.sum()
     if family.above_one and exact.x[0] <= 1:
         raise ValueError(f"it needs amounts above 1, and the least is {exact.x[0]:g}")
@@ -88,50 +98,21 @@ def maximise(family: Family, seen: Observations, near: Maximum | None = None) ->
         )
     ]
 
-    @functools.lru_cache(maxsize=4)
-    def loss(*free: float) -> Expansion:
+    def loss(free: np.ndarray) -> Expansion:
         """Minus the log-likelihood of a claim, in the unit that makes claims about 1."""
         with setting(CARE, Care.MIDDLING if len(terms) > _QUICK_CHUNKS else Care.QUICK):
-            parts = [
-                _expansion(family, term, np.array(free), exact.x[0] / unit, *rest) for term, *rest in terms
-            ]
+            parts = [_expansion(family, term, free, exact.x[0] / unit, *rest) for term, *rest in terms]
         with np.errstate(invalid="ignore"):
             value, gradient, hessian = (
                 -np.sum(part, axis=0, dtype=float) for part in zip(*parts, strict=True)
             )
-        if (
-            np.isfinite(value)
-            and free[0] >= family.floor
-            and np.abs(hessian).max() < _OVERFLOWING
-            and np.abs(gradient).max() < _OVERFLOWING
-        ):
-            return value, gradient, (hessian + hessian.T) / 2
-        return np.inf, np.zeros(len(free)), np.eye(len(free))
+        return value if free[0] >= family.floor else np.inf, gradient, hessian
 
     starts = [near.free] if near else _starts(family, Points(exact.x / unit, exact.weights))
-    searches = [
-        minimize(
-            lambda free: loss(*free)[:2],
-            start,
-            jac=True,
-            hess=lambda free: loss(*free)[2],
-            method="trust-exact",
-            options={
-                "gtol": _RESAMPLE_GRADIENT if near else _GRADIENT,
-                "max_trust_radius": _LONGEST_STEP,
-                "maxiter": _MOST_STEPS,
-            },
-        )
-        for start in starts
-    ]
-    free = min(searches, key=lambda search: search.fun).x
-    value, gradient, hessian = loss(*free)
+    free, (value, gradient, hessian) = newton(loss, starts, _RESAMPLE_GRADIENT if near else _GRADIENT)
     if not np.isfinite(value):
         raise ValueError("its likelihood is not finite on these amounts")
-
-    # Where the best law is a limit of the family, the search ends on a plateau or is still climbing.
-    flat = max(_FLAT, 100 * float(float_limits().eps))
-    interior = np.linalg.eigvalsh(hessian)[0] > flat and gradient @ np.linalg.solve(hessian, gradient) < flat
+    interior = is_peak(gradient, hessian, max(_FLAT, 100 * float(float_limits().eps)))
     spreads = np.sqrt(np.diag(np.linalg.inv(count * hessian))) if interior else np.full(free.size, np.nan)
     parameters = {name: float(value) for name, value in family.parameters(free, exact.x[0], unit).items()}
     errors = {
@@ -141,7 +122,46 @@ def maximise(family: Family, seen: Observations, near: Maximum | None = None) ->
     if family.edge:  # the least of n Pareto claims is Pareto with n times the shape
         errors[family.edge] = float(exact.x[0] / (count * parameters["shape"]))
     log_likelihood = float(-count * value - exact.weights.sum() * np.log(unit))
-    return Maximum(family.law(**parameters), parameters, errors, log_likelihood, bool(interior), free, unit)
+    return Maximum(family.law(**parameters), parameters, errors, log_likelihood, interior, free, unit)
+
+
+def newton(
+    loss: Callable[[np.ndarray], Expansion],
+    starts: Sequence[np.ndarray],
+    least_gradient: float,
+    most_steps: int = _MOST_STEPS,
+) -> tuple[np.ndarray, Expansion]:
+    """The lowest point that a trust-region search reaches from any of the starts, and the loss there."""
+    from scipy.optimize import minimize
+
+    @functools.lru_cache(maxsize=4)
+    def guarded(*free: float) -> Expansion:
+        value, gradient, hessian = loss(np.array(free))
+        if np.isfinite(value) and np.abs(np.append(hessian, gradient)).max() < _OVERFLOWING:
+            return value, gradient, (hessian + hessian.T) / 2
+        return np.inf, np.zeros(len(free)), np.eye(len(free))
+
+    options = {"gtol": least_gradient, "max_trust_radius": _LONGEST_STEP, "maxiter": most_steps}
+    searches = [
+        minimize(
+            lambda free: guarded(*free)[:2],
+            start,
+            jac=True,
+            hess=lambda free: guarded(*free)[2],
+            method="trust-exact",
+            options=options,
+        )
+        for start in starts
+    ]
+    free = min(searches, key=lambda search: search.fun).x
+    return free, guarded(*free)
+
+
+def is_peak(gradient: np.ndarray, hessian: np.ndarray, flat: float) -> bool:
+    """Where the best law is a limit of the family, the search ends on a plateau or is still climbing."""
+    return bool(
+        np.linalg.eigvalsh(hessian)[0] > flat and gradient @ np.linalg.solve(hessian, gradient) < flat
+    )
 
 
 def _starts(family: Family, points: Points) -> list[np.ndarray]:

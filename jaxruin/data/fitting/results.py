@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     import pandas
 
 Answer = TypeVar("Answer")
+SAMPLE = "sample"
+"""The name of the sample itself among the laws, which no fit may have."""
 _HEADER = "law", "AIC", "KS", "verdict", "parameters"
 
 
@@ -148,7 +150,7 @@ class Fits:
                 "question must be a function of a law, such as lambda law: "
                 f"required_capital(CramerLundberg(law, loading=0.2), 0.01), not {brief(question)}."
             )
-        laws = {fit.name: fit.law for fit in self.plausible} | {"sample": self._sample()}
+        laws = {fit.name: fit.law for fit in self.plausible} | {SAMPLE: self._sample()}
         return {name: question(law) for name, law in laws.items()}
 
     def _sample(self) -> Law:
