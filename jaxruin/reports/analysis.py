@@ -199,7 +199,7 @@ def _check_tail(analysis: Analysis) -> None:
         if outlook.rows[capital].ruin.value < 1
     ]
     samples = Samples(study.model, [study.fit] if study.fit else [])
-    samples.check_tails([part.claims for part in study.structure.parts], np.array(capitals))
+    samples.check_tails(np.array(capitals))
 
 
 def _check_profit(analysis: Analysis) -> None:

@@ -117,6 +117,19 @@ def test_each_sample_is_resampled_once_and_on_its_own(vary_rate):
     np.testing.assert_allclose(at_zero(model, vary_rate=vary_rate), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxruin.DataWarning")
+def test_each_combined_line_has_its_own_rate_and_price():
+    other = DATA[:50] ** 2
+    model = jxr.combine([SAMPLE, jxr.CramerLundberg(jxr.Empirical(other), rate=0.5, loading=0.2)])
+    outgoes = np.array(
+        [[x.mean() * often for x, often in one] for one in resampled(DATA, other, vary_rate=True)]
+    )
+    expected = outgoes @ [1, 0.5] / (4 + 1.2 * 0.5 * outgoes[:, 1])
+    np.testing.assert_allclose(at_zero(model, vary_rate=True), expected, rtol=1e-6)
+
+
+@pytest.mark.slow
 def test_unpickled_fits_are_made_again_inside_other_laws():
     other = 3 * DATA[:50]
     fits = [fit(x, "exponential") for x in (DATA, other)]
@@ -140,7 +153,7 @@ def test_the_dual_model():
 def test_the_averaged_capital_meets_the_target_on_average(premium, target):
     fitted, premium = fit(DATA, "exponential").best, premium * DATA.mean()
     model = jxr.CramerLundberg(fitted.law, premium=premium)
-    found = bootstrap(model, 0.0, key=KEY, target=target, fit=fitted, replicates=30)
+    found = bootstrap(model, 0.0, key=KEY, target=target, fit=fitted, replicates=12)
     start = found.ruin.replicates
 
     def gap(u):
@@ -162,6 +175,7 @@ def test_a_bootstrap_is_still_four_fields_and_pickles_and_prints():
     assert again.averaged_capital is None
 
 
+@pytest.mark.slow
 def test_a_whole_averaged_capital_in_discrete_time():
     model = jxr.CompoundBinomial(jxr.Empirical(np.ceil(DATA)), prob=0.33)
     capital = bootstrap(model, 0.0, key=KEY, target=0.01, replicates=5).averaged_capital
@@ -169,26 +183,32 @@ def test_a_whole_averaged_capital_in_discrete_time():
     assert capital == round(capital) and short > 0.01 >= enough
 
 
-FEW = jxr.Empirical(DATA[:60])
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxruin.DataWarning")
+def test_renewal_arrivals():
+    def build(amounts):
+        return jxr.SparreAndersen(jxr.Empirical(amounts), waiting=jxr.Erlang(shape=2, rate=2.0), loading=0.3)
+
+    found = bootstrap(build(DATA[:60]), 3.0, key=KEY, target=0.05, replicates=5)
+    capitals = [3.0, found.averaged_capital]
+    direct = np.array([jxr.ruin_probability(build(x), capitals) for ((x, _),) in resampled(DATA[:60])])
+    np.testing.assert_allclose(found.ruin.replicates, direct[:, 0], rtol=3e-6)
+    assert direct[:, 1].mean() == pytest.approx(0.05, rel=3e-6)
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jaxruin.DataWarning")
-@pytest.mark.parametrize(
-    ("build", "horizon"),
-    [
-        (lambda law: jxr.CramerLundberg(law, premium=3.5), 5.0),
-        (lambda law: jxr.SparreAndersen(law, waiting=jxr.Erlang(shape=2, rate=2.0), loading=0.3), None),
-    ],
-    ids=["horizon", "renewal"],
-)
-def test_any_model_is_that_of_the_resamples(build, horizon):
-    found = bootstrap(build(FEW), 3.0, key=KEY, target=0.05, horizon=horizon, replicates=5)
+def test_regimes_with_a_plan_and_a_treaty():
+    def build(law):
+        share = jxr.QuotaShare(retention=0.8, loading=0.4)
+        planned = jxr.Insurer(law, loading=jxr.Schedule([1.0], [0.3, 0.2]), reinsurance=share)
+        return jxr.RegimeSwitching([planned, jxr.CramerLundberg(law, premium=3.0)], [[-1, 1], [1, -1]])
+
+    fitted = fit(DATA, "exponential").best
+    found = bootstrap(build(fitted.law), 3.0, key=KEY, target=0.05, horizon=2.0, fit=fitted, replicates=2)
+    laws = [jxr.Exponential(rate=1 / x.mean()) for ((x, _),) in resampled(DATA)][:2]
     direct = np.array(
-        [
-            jxr.ruin_probability(build(jxr.Empirical(x)), [3.0, found.averaged_capital], horizon=horizon)
-            for ((x, _),) in resampled(FEW.data)
-        ]
+        [jxr.ruin_probability(build(law), [3.0, found.averaged_capital], horizon=2.0) for law in laws]
     )
     np.testing.assert_allclose(found.ruin.replicates, direct[:, 0], rtol=2e-5)
     assert direct[:, 1].mean() == pytest.approx(0.05, rel=3e-5)

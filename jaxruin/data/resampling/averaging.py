@@ -18,6 +18,7 @@ _FIRST_QUANTILES = 0.3, 0.95  # of the replicates' capitals: ψ is convex, so th
 _LEAST_WIDTH = 1e-3  # of the first row, as a share of its end
 _STRIDE, _MOST_STRIDES = 30.0, 6  # beyond a row that falls short; after 7e8 times, no capital is enough
 _ROOM = 4.0  # times the doubt, to each side of the estimate, in the next row
+_CLOSED = 0.01  # of the tolerance: a bracket so narrow will do even where ψ is steep, or jumps
 _MOST_ROUNDS = 16  # even at a jump of ψ every second one shrinks the bracket fifteenfold
 
 
@@ -56,7 +57,7 @@ def averaged_capital(
         found: ψ at those.
         size: The number of capitals in each later round.
         target: The probability of ruin.
-        rtol: The relative tolerance of the capital.
+        rtol: The relative tolerance, of the capital and of ψ there.
         needed: The capital that each replicate needs by itself.
         scale: An amount of the order of a claim, for where none of those is both finite and above 0.
         whole: Whether capitals are whole numbers.
@@ -77,12 +78,12 @@ def averaged_capital(
             ends = low, _STRIDE * (low or scale())
         else:
             nearest = np.abs(row - high).argmin()
-            if high == 0 or high - low <= (1 if whole and not enough[0] else rtol * high):
+            if high == 0 or high - low <= (1 if whole and not enough[0] else _CLOSED * rtol * high):
                 return _vetted(high, found, nearest)
             estimate, doubt = (high, np.inf) if whole else _interpolated(row, mean, target)
-            # The solver's own error in ψ bounds what another round could gain.
-            blur = found.error[:, nearest].mean() / target * _run(row, mean, nearest)
-            if doubt <= max(rtol * estimate, min(blur, high - low)) and low <= estimate <= high:
+            run = _run(row, mean, nearest)
+            blur = found.error[:, nearest].mean() / target * run  # below which another round gains nothing
+            if doubt <= max(rtol * min(estimate, run), min(blur, high - low)) and low <= estimate <= high:
                 return _vetted(estimate, found, nearest)
             ends = low, high
             if low < estimate < high:

@@ -54,8 +54,8 @@ def bootstrap(
             `averaged_capital`: the u at which the mean of the replicates' ψ(u) is the target.
         horizon: The time within which ruin counts. By default it is infinite.
         fit: The fit whose law is in the model, or a list of them. Each is made again for each resample.
-        vary_rate: Whether the model's `rate` was counted from these same claims, and so varies too, as do
-            the shares of the samples in a mixture.
+        vary_rate: Whether the model's `rate` was counted from these same claims, and so varies too. So do
+            the rate of each line or regime, and the shares of the samples in a mixture.
         replicates: The number of resamples.
         level: The confidence level.
         method: `Auto`, with a tolerance. A loose one, such as 1e-3, saves most of the work on a plan.
@@ -63,10 +63,7 @@ def bootstrap(
     structure = expect_model(model)
     if is_traced((model, u, key, target, horizon)):
         raise TypeError("bootstrap runs on the host: call it outside jit, vmap and grad.")
-    if as_flag("vary_rate", vary_rate) and ((rate := getattr(model, "rate", None)) is None or callable(rate)):
-        raise ValueError(
-            f"vary_rate needs a model with a rate that is a number, and this {type(model).__name__} has none."
-        )
+    vary_rate = as_flag("vary_rate", vary_rate)
     u = argument("u", u, NON_NEGATIVE)
     level = float(argument("level", level, _OPEN_UNIT, ndim=0))
     target = None if target is None else argument("target", target, _OPEN_UNIT, ndim=0)
@@ -79,6 +76,8 @@ def bootstrap(
             f"bootstrap {objection}. Resample the claims yourself, and solve each with {SIMULATION}."
         )
     samples = Samples(model, as_fits(fit))
+    if vary_rate:
+        samples.expect_rates()
     seed = np.asarray(jax.random.key_data(as_key("key", key)))
     models = Replicates(
         partial(samples.model, vary_rate=vary_rate), seed, replicates, horizon, method or AUTO
@@ -91,7 +90,7 @@ def bootstrap(
 
     if not structure.dual:  # larger gains could only make ruin less likely
         capitals = u.ravel() if capital is None else np.append(u, capital.value[0])
-        samples.check_tails([part.claims for part in structure.parts], capitals)
+        samples.check_tails(capitals)
     found = Bootstrap(
         u,
         interval("ψ", psi, level),

@@ -42,14 +42,16 @@ class Replicates:
 
     def __init__(self, draw: Draw, seed: np.ndarray, count: int, horizon: Any, method: Method) -> None:
         self._draw, self._seed, self._count, self._horizon = draw, seed, count, horizon
-        self._model, self.method = draw(None), method
-        # Only the leaves that a resample changes are stacked, so that the amounts are sorted once a batch.
-        self._varies = jax.tree.map(
-            lambda own, other: is_dynamic(own) and own is not other,
-            self._model,
-            draw(np.random.default_rng(seed)),
+        self.method = method
+        self._model, other = draw(None), draw(np.random.default_rng(seed))
+        # Only the leaves that a resample changes are stacked, so that the amounts are sorted once a batch. A
+        # law whose structure changes, as a table of SciPy's does, is passed whole and is never stacked.
+        self._alike = len({jax.tree.structure(model) for model in (self._model, other)}) == 1
+        self._varies = not self._alike or jax.tree.map(
+            lambda own, drawn: is_dynamic(own) and own is not drawn, self._model, other
         )
-        own, self._fixed = eqx.partition(self._model, self._varies)
+        own, fixed = eqx.partition(self._model, self._varies)
+        self._fixed = fixed if self._alike else None
         self._kept = list(self._drawn()) if (count + 1) * _size(own) <= _KEPT_POINTS else None
 
     def ruin(self, u: np.ndarray) -> Solution:
@@ -75,7 +77,9 @@ class Replicates:
     ) -> Solution:
         count, drawn = self._count, self._drawn() if self._kept is None else iter(self._kept)
         # In a batch, the backward equation would be solved on all its meshes for every replicate.
-        batched = count > _SOME and not needs_backward(expect_model(self._model), self._horizon)
+        batched = (
+            self._alike and count > _SOME and not needs_backward(expect_model(self._model), self._horizon)
+        )
         size = min(max(_BATCH_POINTS // (_size(self._model) + points), 1), _BATCH) if batched else 1
         answers: list[Solution] = []
         with progress_bar(title, count) as update, setting(CARE, care_for(count)):
@@ -103,12 +107,12 @@ def _size(tree: Any) -> int:
 
 @staged
 def _ruin(drawn: Any, fixed: Any, method: Method, u: jax.Array, horizon: Any) -> Solution:
-    return as_solution(ruin(structure_of(eqx.combine(drawn, fixed)), u, horizon, method))
+    return as_solution(ruin(structure_of(eqx.combine(fixed, drawn)), u, horizon, method))
 
 
 @staged
 def _capital(drawn: Any, fixed: Any, method: Method, target: Any, horizon: Any, near: Any) -> Solution:
-    structure = structure_of(eqx.combine(drawn, fixed))
+    structure = structure_of(eqx.combine(fixed, drawn))
     hopeless = horizon is None and structure.certain_ruin()
     capital = as_solution(least_capital(structure, target, horizon, method, near))
     return either(hopeless, Solution(np.inf, 0.0, True), capital)

@@ -9,10 +9,11 @@ import jax
 import numpy as np
 
 from jaxruin.core.arrays import brief, expect_type
+from jaxruin.core.parameters import Parametrised
 from jaxruin.data.caveats import caveat, check_tail
 from jaxruin.data.fitting import Fit, Fits
 from jaxruin.laws import Empirical, Law, Mixture, Spliced
-from jaxruin.models.base import Model
+from jaxruin.models.base import Model, expect_model
 
 
 class _Source(NamedTuple):
@@ -33,12 +34,22 @@ def as_fits(fit: Any) -> list[Fit]:
 
 
 def _children(node: Any) -> tuple[list[Any], Any]:
-    """The leaves of a model or a law, among which the laws that it holds stay whole."""
-    return jax.tree.flatten(node, is_leaf=lambda part: part is not node and isinstance(part, Law))
+    """The leaves of a model or a law, among which the laws, models and rules that it holds stay whole."""
+    return jax.tree.flatten(node, is_leaf=lambda part: part is not node and isinstance(part, Parametrised))
 
 
-def _laws_in(node: Any) -> list[Law]:
-    return [child for child in _children(node)[0] if isinstance(child, Law) and child is not node]
+def _parts(node: Any) -> list[Any]:
+    return [child for child in _children(node)[0] if isinstance(child, Parametrised)]
+
+
+def _lines(node: Any) -> list[Any]:
+    """The models that hold laws themselves: the lines of a business, its regimes, or just the one."""
+    parts = _parts(node)
+    return (
+        [node]
+        if any(isinstance(part, Law) for part in parts)
+        else [line for part in parts for line in _lines(part)]
+    )
 
 
 def _with(node: Any, **fields: Any) -> Any:
@@ -69,7 +80,7 @@ class Samples:
             )
 
     def _search(self, node: Any) -> None:
-        for law in _laws_in(node):
+        for law in _parts(node):
             fitted = (fit for fit in self._fits if _same(law, fit.law) or _same(law, fit.ground_up))
             if fit := next(fitted, None):
                 self._sources[id(law)] = _Source(law, self._index(fit._seen.amounts, None), fit)
@@ -95,12 +106,21 @@ class Samples:
         self._samples.append(sample)
         return len(self._samples) - 1
 
-    def _within(self, law: Law) -> Iterator[_Source]:
+    def _within(self, law: Parametrised) -> Iterator[_Source]:
         if id(law) in self._sources:
             yield self._sources[id(law)]
         else:
-            for part in _laws_in(law):
+            for part in _parts(law):
                 yield from self._within(part)
+
+    def expect_rates(self) -> None:
+        """Refuse to vary a rate of claims that is not a number."""
+        for line in _lines(self._model):
+            if any(self._within(line)) and ((rate := getattr(line, "rate", None)) is None or callable(rate)):
+                raise ValueError(
+                    f"vary_rate needs a model with a rate that is a number, and this {type(line).__name__} "
+                    "has none."
+                )
 
     def model(self, generator: np.random.Generator | None, vary_rate: bool) -> Model:
         """The model on a resample of each sample or, with no `generator`, on the samples as they are.
@@ -121,7 +141,7 @@ class Samples:
             if fit is not None
         }
 
-        def redrawn(node: Any) -> tuple[Any, float]:
+        def redrawn(node: Any) -> tuple[Any, float | None]:
             """A part of the model, and the factor on the number of claims that come from it."""
             if source := self._sources.get(id(node)):
                 if source.fit is not None:
@@ -130,23 +150,25 @@ class Samples:
                 weights = self._samples[source.sample][1] * counts[source.sample]
                 return _with(node, weights=weights / weights.sum()), factors[source.sample]
             leaves, tree = _children(node)
-            parts = {at: redrawn(leaf) for at, leaf in enumerate(leaves) if isinstance(leaf, Law)}
+            parts = {at: redrawn(leaf) for at, leaf in enumerate(leaves) if isinstance(leaf, Parametrised)}
             node = tree.unflatten([parts[at][0] if at in parts else leaf for at, leaf in enumerate(leaves)])
-            return _recounted(node, [factor for _, factor in parts.values()]) if vary_rate else (node, 1.0)
+            return _recounted(node, [factor for _, factor in parts.values()]) if vary_rate else (node, None)
 
-        model, factor = redrawn(self._model)
-        return _with(model, rate=model.rate * factor) if vary_rate else model
+        return redrawn(self._model)[0]
 
-    def check_tails(self, claims: Sequence[Law], capitals: np.ndarray) -> None:
-        """Warn where ruin rests on claims beyond those seen, after any treaty in these laws of a claim."""
-        found = [(self._largest(law), law) for law in claims if any(self._within(law))]
-        for largest, law in sorted(found, key=lambda pair: pair[0])[-1:]:
-            if largest == np.inf:  # the tail is that of a law which the user gave
-                continue
+    def check_tails(self, capitals: np.ndarray) -> None:
+        """Warn where ruin rests on claims beyond those seen, net of treaties, in the largest line."""
+        exposed: list[tuple[float, Law | None]] = []
+        for law in (expect_model(line).claims for line in _lines(self._model)):
+            if not any(self._within(law)) or (largest := self._largest(law)) == np.inf:
+                continue  # the tail is that of a law which the user gave
             if any(source.fit for source in self._within(law)):
-                check_tail(largest, capitals, law)
+                exposed.append((largest, law))
             elif self._largest(law, stretch=2.0) > largest:  # or else a limit hides the tail
-                check_tail(largest, capitals, None)
+                exposed.append((largest, None))
+        if exposed:
+            largest, fitted = max(exposed, key=lambda pair: pair[0])
+            check_tail(largest, capitals, fitted)
 
     def _largest(self, law: Law, stretch: float = 1.0) -> float:
         """The most that a claim costs if none exceeds `stretch` times the largest of its sample."""
@@ -166,12 +188,20 @@ def _same(law: Law, other: Law) -> bool:
     return law is other or (type(law) is type(other) and bool(eqx.tree_equal(law, other)))
 
 
-def _recounted(node: Any, factors: list[float]) -> tuple[Any, float]:
-    """A law or a model whose laws each give `factors` times as many claims, and the factor on the whole."""
+def _recounted(node: Any, given: list[float | None]) -> tuple[Any, float | None]:
+    """A law or a model whose parts each give so many times as many claims, and the factor on the whole.
+
+    A part that has no count of its own to vary has None.
+    """
+    if all(factor is None for factor in given):
+        return node, None
+    factors = [1.0 if factor is None else factor for factor in given]
     if isinstance(node, Mixture):
         shares = node.weights * np.array(factors)
         return _with(node, weights=shares / shares.sum()), shares.sum() / node.weights.sum()
     if isinstance(node, Spliced):
         body, tail = (1 - node.tail_weight) * factors[0], node.tail_weight * factors[1]
         return _with(node, tail_weight=tail / (body + tail)), body + tail
-    return node, factors[0] if factors else 1.0  # the claims are the first law of a model
+    if isinstance(node, Law):
+        return node, factors[0]
+    return _with(node, rate=node.rate * factors[0]), None  # the claims are the first law of a model
