@@ -10,6 +10,7 @@ import numpy as np
 from jax import lax
 
 from jaxruin.solvers.autodiff.rules import custom_vmap
+from jaxruin.solvers.devices import ROWS_AT_ONCE, on_accelerator
 
 T = TypeVar("T")
 
@@ -53,6 +54,7 @@ def repeat(step: Callable[[jax.Array, T], T], state: T, steps: jax.Array, *, wid
 
 def in_chunks(function: Callable[[jax.Array], T], points: jax.Array, chunk: int) -> T:
     """A function of a scalar at `points` of any shape, in the memory that `chunk` of them need."""
+    chunk = max(chunk, ROWS_AT_ONCE) if on_accelerator() else chunk
     chunk = max(min(chunk, points.size), 1)
     flat = points.ravel()
     padded = jnp.append(flat, jnp.broadcast_to(flat[-1:], (-flat.size % chunk,)))

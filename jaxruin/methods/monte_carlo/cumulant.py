@@ -16,6 +16,7 @@ from jax import lax
 from jax.scipy.special import logsumexp
 
 from jaxruin.methods.monte_carlo.dynamics import TAIL, Dynamics, Waits
+from jaxruin.solvers.devices import over_rows
 from jaxruin.solvers.random.sampling import LARGEST
 
 _WAIT_TRIALS = 1e-16, 1e4, 320  # in s · wait: from rounding to past underflow, at 16 to a decade
@@ -39,7 +40,7 @@ def claims_cumulant(waits: Waits, excess: jax.Array) -> jax.Array:
 
     trials = np.geomspace(*_WAIT_TRIALS) / waits.table.outlasted(TAIL)
     wanted = jnp.log(jnp.log1p(jnp.minimum(excess, LARGEST)))
-    return jnp.exp(read_off(wanted, lax.map(log_decay, trials), jnp.log(trials), left=-jnp.inf))
+    return jnp.exp(read_off(wanted, over_rows(log_decay, trials), jnp.log(trials), left=-jnp.inf))
 
 
 class TableCumulant:
@@ -48,7 +49,7 @@ class TableCumulant:
     def __init__(
         self, dynamics: Dynamics, trials: jax.Array, excess: Callable[[jax.Array], jax.Array]
     ) -> None:
-        claims = claims_cumulant(dynamics.waits, lax.map(excess, trials))
+        claims = claims_cumulant(dynamics.waits, over_rows(excess, trials))
         self.trials = trials if claims.ndim == 1 else trials[:, None]
         self.values = jnp.minimum(claims + dynamics.diffusion * self.trials**2, LARGEST)
 

@@ -20,6 +20,7 @@ from jax import lax
 from jaxruin.methods.monte_carlo.plans.business import Business, Local
 from jaxruin.methods.monte_carlo.truncation import CappedClaims
 from jaxruin.methods.monte_carlo.walker import PathState
+from jaxruin.solvers.devices import over_rows
 from jaxruin.solvers.random.sampling import LARGEST
 from jaxruin.solvers.special.elementary import expm1_ratio
 
@@ -39,7 +40,7 @@ def plan_truncation_bound(business: Business) -> Callable[[PathState], jax.Array
     def in_one_regime(state: int) -> tuple[jax.Array, ...]:
         accounts, claims = business.accounts[state], CappedClaims(business.claims[state], levels / 2)
         income, rate, volatility = terms = Local.of(accounts, business.times.max(initial=0.0), levels)
-        excess = jnp.minimum(lax.map(claims.excess, trials), LARGEST)
+        excess = jnp.minimum(over_rows(claims.excess, trials), LARGEST)
         gain = trials[:, None] * income - (trials[:, None] * volatility) ** 2 / 2 - rate * excess
         drift = income - rate * claims.mean() - volatility * (volatility / levels) / 2
         usable = terms.valid & (accounts.barrier is None)
