@@ -5,17 +5,19 @@ import math
 import re
 from dataclasses import dataclass, field
 
-MANY = 2053
-"""The models in a batch, and the capitals. No table has this length, so an axis that has it is theirs."""
-_PADDING = 64  # by which such an axis may have grown
+CAPITALS, MODELS = 2053, 2063
+"""No table has these lengths, so an axis that has one is known by it."""
+_MANY = range(CAPITALS, MODELS + 64)  # such an axis may have been padded
 MOST_STEPS = 2048
 """In a loop of fixed length. The longest lattice has so many blocks."""
 MOST_SCALAR_STEPS = 256
 """In one that computes no more than `_FEW` numbers at a time. A bisection takes fewer."""
-_FEW, _HUGE = 8, 2**23  # numbers
+_FEW = 8
+_HUGE = 2**26  # bytes in one array of a model, beyond which `chunk_size` finds no room for a second model
 
 _ARITHMETIC = re.compile(r"stablehlo\.(add|subtract|multiply|divide|dot_general|fft)\b")
 _SHAPE = re.compile(r"tensor<((?:\d+x)*)")
+_ARRAY = re.compile(r"tensor<((?:\d+x)+)(complex<)?\w*?(\d+)>")
 _CALL = re.compile(r"\bcall @([^(]+)\(")
 _PRODUCT = re.compile(r"stablehlo\.(dot_general|dot|convolution)\b")
 
@@ -68,10 +70,17 @@ def _is_wide(line):
     return bool(_ARITHMETIC.search(line)) and max(map(math.prod, _shapes(line))) > _FEW
 
 
+def _has_floats(line):
+    """Reverse mode leaves loops that only copy the numbers of blocks, which have none."""
+    return "f64>" in line or "f32>" in line
+
+
 def _fills_a_device(line):
-    """Whether one model alone has an array so large that memory allows no second beside it."""
-    shapes = _shapes(line) if _ARITHMETIC.search(line) else []
-    return any(math.prod(shape) > _HUGE and MANY not in shape for shape in shapes)
+    for sizes, is_complex, bits in _ARRAY.findall(line):
+        shape = [int(size) for size in sizes.split("x")[:-1]]
+        if MODELS not in shape and math.prod(shape) * int(bits) / (4 if is_complex else 8) > _HUGE:
+            return True
+    return False
 
 
 def _takes_one_of_many(line):
@@ -86,14 +95,14 @@ def _takes_one_of_many(line):
             return False
     else:
         return False
-    return any(MANY <= whole[axis] <= MANY + _PADDING and sizes[axis] == 1 for axis in axes)
+    return any(whole[axis] in _MANY and sizes[axis] == 1 for axis in axes)
 
 
 def slow_loops(text):
     """The loops with a step for each model or element.
 
-    A loop of fixed length shows that in its length. One that tests for its end shows it by reading one of
-    `MANY` at a time.
+    A loop of fixed length shows that in its length. One that tests for its end shows it by reading one model
+    or capital at a time, which is no fault if that one fills the device.
     """
     functions, loops = _blocks(text)
 
@@ -105,10 +114,11 @@ def slow_loops(text):
     found = []
     for loop in loops:
         steps = loop.fixed_steps()
-        if steps is None and holds(_takes_one_of_many, loop) and not holds(_fills_a_device, loop):
-            found.append("a while loop that takes one model or capital at a time")
-        elif steps is not None and (
-            steps > MOST_STEPS or (steps > MOST_SCALAR_STEPS and not holds(_is_wide, loop))
+        if steps is None:
+            if holds(_takes_one_of_many, loop) and not holds(_fills_a_device, loop):
+                found.append("a while loop that takes one model or capital at a time")
+        elif steps > MOST_STEPS or (
+            steps > MOST_SCALAR_STEPS and holds(_has_floats, loop) and not holds(_is_wide, loop)
         ):
             found.append(f"a loop of {steps:,} steps")
     return found

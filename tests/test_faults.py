@@ -9,7 +9,7 @@ from jax import lax
 from jaxruin.solvers.autodiff.chunks import in_wanted_cells
 from jaxruin.solvers.autodiff.rules import full_precision
 
-from .faults import MANY, faults
+from .faults import MODELS, faults
 
 
 def until_done(at_once, take):
@@ -35,8 +35,8 @@ def late_product(cells):
 
 
 PLANTED = {
-    "map": (lambda cells: lax.map(jnp.sin, cells), f"{MANY:,} steps"),
-    "sequential vmap": (jax.vmap(jax.custom_batching.sequential_vmap(lambda x: x + 1)), f"{MANY:,} steps"),
+    "map": (lambda cells: lax.map(jnp.sin, cells), f"{MODELS:,} steps"),
+    "sequential vmap": (jax.vmap(jax.custom_batching.sequential_vmap(lambda x: x + 1)), f"{MODELS:,} steps"),
     "in a branch": (lambda x: lax.cond(x[0, 0] > 0, lambda: lax.map(jnp.sin, x), lambda: x), "steps"),
     "scan": (running_sum, "300 steps"),
     "while, by a slice": (until_done(1, lambda cells, chosen: cells[chosen[0]]), "while loop"),
@@ -59,7 +59,7 @@ SOUND = {
 
 def faults_of(function, platform="cuda"):
     return faults(
-        jax.jit(function).trace(np.ones((MANY, 16))).lower(lowering_platforms=(platform,)).as_text()
+        jax.jit(function).trace(np.ones((MODELS, 16))).lower(lowering_platforms=(platform,)).as_text()
     )
 
 
