@@ -24,6 +24,7 @@ TOPICS = (
     "plans",
     "files",
     "scale",
+    "accelerator",
     "audit",
 )
 AUDIT_PARTS = tuple(f"audit.{part}" for part in audit.PARTS)

@@ -1,4 +1,5 @@
 import socket
+from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
@@ -119,3 +120,24 @@ def test_wide_batches_of_linear_systems_do_not_wait_for_each_other(python, print
     print(result.min().item(), result.max().item())
     """
     assert_allclose(np.array(printed(python(script)), float), 16.5, rtol=1e-12)
+
+
+def test_the_benchmark_for_accelerators_compares_two_devices(python, printed):
+    script = """
+    jax.config.update("jax_num_cpu_devices", 2)
+    sys.path.insert(0, sys.argv[1])
+    import jaxruin as jxr
+    from benchmarks import accelerator, harness
+
+    def cell(sigma, loading):
+        return jxr.Solution(sigma * loading, 1e-9 * sigma, sigma > 0)
+
+    report, accelerator.JOBS["product"] = harness.Report(), accelerator.Job(cell, 8)
+    accelerator.run(report, ["product"])
+    right = sweep(cell, sigma=[1.0, 2.0], loading=[0.5])
+    wrong = [right.assign(value=right["value"] + shift) for shift in (1e-8, np.nan)]
+    print(len(report.missed), *(accelerator.disagreement(right, other) for other in wrong))
+    """
+    *words, missed, shifted, lost = printed(python(script, Path(__file__).parents[2]))
+    assert "JAX sees no accelerator" in " ".join(words) and "times as fast" in " ".join(words)
+    assert missed == "0" and float(shifted) == pytest.approx(5, rel=1e-4) and lost == "inf"
