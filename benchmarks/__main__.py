@@ -9,7 +9,7 @@ import sys
 import jax
 
 from benchmarks import audit
-from benchmarks.harness import Report
+from benchmarks.harness import Report, peer_versions
 
 TOPICS = (
     "headline",
@@ -41,6 +41,7 @@ def main() -> int:
     print(
         f"JAX {jax.__version__}, Python {platform.python_version()}, {os.cpu_count()} cores, {jax.devices()}"
     )
+    print(f"Peers: {peer_versions()}")
     report = Report()
     for topic in topics:
         if topic in AUDIT_PARTS:

@@ -111,6 +111,7 @@ def _bootstrap(report: Report, sample: Path) -> None:
     report.row(
         "aggregate, a new sample for each call", 1000 * fresh.seconds, error=np.max(np.abs(curve / truth - 1))
     )
+    report.row("  of which its builds", 1000 * timed(lambda: _aggregate(amounts)).seconds)
     # A second call on one object reuses its tables, which a bootstrap cannot do.
     peer = _aggregate(amounts)
     report.row(

@@ -1,5 +1,6 @@
 """Timing, peers and the printed table."""
 
+import importlib.metadata
 import importlib.util
 import shutil
 import subprocess
@@ -58,6 +59,15 @@ def run_actuar(code: str) -> list[float] | None:
         return None
     done.check_returncode()
     return [float(word) for word in done.stdout.split()]
+
+
+def peer_versions() -> str:
+    """Those of the packages that are compared with."""
+    names = "numpy", "scipy", "aggregate", "gemact"
+    versions = {name: importlib.metadata.version(name) if has_package(name) else None for name in names}
+    parts = run_actuar('cat(unlist(packageVersion("actuar")))')
+    versions["actuar"] = None if parts is None else ".".join(f"{part:.0f}" for part in parts)
+    return ", ".join(f"{name} {version or 'not installed'}" for name, version in versions.items())
 
 
 def _duration(seconds: float | None) -> str:

@@ -35,7 +35,7 @@ def _sweep(report: Report) -> None:
     report.job("1,024 lognormal models, each at 100 capitals: time a model")
     true = np.array([peers.true_ruin(SIGMAS[i], LOADINGS[j], CAPITALS) for i, j in CHECKED])
     cells, models = tuple(np.transpose(CHECKED)), SIGMAS.size * LOADINGS.size
-    ours = timed(lambda: jxr.sweep(curve, sigma=SIGMAS, loading=LOADINGS))
+    ours = timed(lambda: jxr.sweep(curve, sigma=SIGMAS, loading=LOADINGS), repeats=20)
     error = peers.error_of(ours.result["value"].to_numpy()[cells], true)
     report.row("jaxruin sweep", ours.seconds / models, compile=ours.compile_seconds, error=error)
 
@@ -47,16 +47,17 @@ def _sweep(report: Report) -> None:
         (800, 4),
     ]  # the cheapest that meets the tolerance is timed
     grid = next((g for g in grids if peers.error_of(_numpy_sweep(*g)[cells], true) <= 1e-6), grids[-1])
-    plain = timed(lambda: _numpy_sweep(*grid), repeats=2)
+    plain = timed(lambda: _numpy_sweep(*grid), repeats=5)
     report.row(
         "vectorised NumPy and SciPy", plain.seconds / models, error=peers.error_of(plain.result[cells], true)
     )
     if has_package("aggregate"):
         runs = [peers.by_aggregate(SIGMAS[i], LOADINGS[j], CAPITALS) for i, j in CHECKED]
-        seconds = float(np.median([run[0] for run in runs]))
+        seconds, build = np.median([(run.seconds, run.build_seconds) for run in runs], axis=0)
         report.row(
-            "aggregate, not counting its build", seconds, error=peers.error_of([r[1] for r in runs], true)
+            "aggregate, not counting its build", seconds, error=peers.error_of([r.psi for r in runs], true)
         )
+        report.row("aggregate's build", build)
         report.target("times faster than aggregate", seconds * models / ours.seconds, at_least=500)
     else:
         report.absent("aggregate")
@@ -80,8 +81,10 @@ def _one_call(report: Report) -> None:
     else:
         report.row("actuar, step 0.01", found[0], error=peers.error_of(found[1], true))
     if has_package("aggregate"):
-        seconds, psi = min((peers.by_aggregate(1.0, 0.2, CAPITALS) for _ in range(5)), key=lambda run: run[0])
+        runs = [peers.by_aggregate(1.0, 0.2, CAPITALS) for _ in range(5)]
+        seconds, psi, _ = min(runs, key=lambda run: run.seconds)
         report.row("aggregate, not counting its build", seconds, error=peers.error_of(psi, true))
+        report.row("aggregate's build", min(run.build_seconds for run in runs))
         report.target("times faster than aggregate", seconds / ours.seconds, at_least=40)
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft, special
@@ -26,14 +26,24 @@ def error_of(found: Any, true: np.ndarray) -> float:
     return float((np.abs(np.asarray(found) - true) / np.maximum(true, 1e-6)).max())
 
 
-def by_aggregate(sigma: float, loading: float, u: np.ndarray, **grid: Any) -> tuple[float, np.ndarray]:
-    """The seconds that aggregate's ruin function takes on a model just built, and its ψ."""
+class AggregateRun(NamedTuple):
+    """The seconds that aggregate's ruin function takes on a model just built, its ψ, and the build's."""
+
+    seconds: float
+    psi: np.ndarray
+    build_seconds: float
+
+
+def by_aggregate(sigma: float, loading: float, u: np.ndarray, **grid: Any) -> AggregateRun:
     from aggregate import build
 
-    model = build(f"agg A 1 claim sev {np.exp(-(sigma**2) / 2)} * lognorm {sigma} poisson", **grid)
     start = time.perf_counter()
+    model = build(f"agg A 1 claim sev {np.exp(-(sigma**2) / 2)} * lognorm {sigma} poisson", **grid)
+    built = time.perf_counter()
     curve = model.pollaczeck_khinchine(loading)[0]
-    return time.perf_counter() - start, np.interp(u, curve.index, curve.to_numpy())
+    return AggregateRun(
+        time.perf_counter() - built, np.interp(u, curve.index, curve.to_numpy()), built - start
+    )
 
 
 def by_actuar(sigma: float, loading: float, u: np.ndarray, step: float) -> tuple[float, np.ndarray] | None:

@@ -28,7 +28,7 @@ def _runs() -> dict[str, list[tuple[str, float, np.ndarray]]]:
         runs["NumPy and SciPy"].append((f"{grid[0]} cells, {grid[1]} levels", seconds, psi[0]))
     if has_package("aggregate"):
         runs["aggregate"] = [
-            (f"2^{n} points", *peers.by_aggregate(SIGMA, LOADING, CAPITALS, log2=n, bs=2.0 ** (10 - n)))
+            (f"2^{n} points", *peers.by_aggregate(SIGMA, LOADING, CAPITALS, log2=n, bs=2.0 ** (10 - n))[:2])
             for n in (14, 16, 18, 20)
         ]
     for step in (0.1, 0.03, 0.01, 0.003):
