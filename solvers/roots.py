@@ -20,6 +20,7 @@ from jaxruin.solvers.autodiff.tangents import frozen, implicit
 from jaxruin.solvers.estimate import Estimate, either
 from jaxruin.solvers.host import on_host, xp
 from jaxruin.solvers.special.elementary import float_limits
+from jaxruin.solvers.stencil import Aim, aim_from, around
 
 _MOST_STEPS = 200  # enough to stride across all floats (40) and then bisect to the last bit (60), twice over
 _FIRST_STRIDE = 1.1  # a guess is usually close, and the first secant should be too
@@ -38,6 +39,12 @@ class _Point(NamedTuple):
     x: jax.Array
     found: Estimate
     tangent: jax.Array | None  # x · f′(x), for Newton's method
+    local: Aim | None = None  # from a stencil round x
+
+    def settles(self, rtol: float) -> Any:
+        """Whether its stencil gives the root, to `rtol` or as nearly as the function's error allows."""
+        local = self.local
+        return local is not None and local.miss < rtol + self.found.error / local.slope
 
 
 class _Search(NamedTuple):
@@ -59,7 +66,7 @@ class _Search(NamedTuple):
 
     def absorbed(self) -> "_Search":
         """The state with the last point added to the bracket and to the slope."""
-        (x, found, tangent), last = self.now, self.last
+        (x, found, tangent, _), last = self.now, self.last
         least = 0.0 if tangent is None else -_TIE * float_limits().eps
         below, above = found.value <= least, found.value > least
         rise = found.value - last.found.value
@@ -75,13 +82,17 @@ class _Search(NamedTuple):
 
     def aim(self) -> jax.Array:
         """The zero of the secant, or of the tangent on a logarithmic axis; NaN if there is no sound one."""
-        (x, found, tangent), last = self.now, self.last
+        (x, found, tangent, _), last = self.now, self.last
         if tangent is not None:
             return xp.where((tangent > 0) & (tangent < np.inf), x * xp.exp(-found.value / tangent), np.nan)
         rise = found.value - last.found.value
         zero = x - found.value * ((x - last.x) / rise)
-        sound = xp.isfinite(rise) & (zero >= self.low) & (zero <= self.high) & (zero > 0)
-        return xp.where(sound, zero, np.nan)
+        aim = xp.where(xp.isfinite(rise) & self._brackets(zero), zero, np.nan)
+        local = self.now.local
+        return aim if local is None else xp.where(self._brackets(local.x), local.x, aim)
+
+    def _brackets(self, x: jax.Array) -> jax.Array:
+        return (x >= self.low) & (x <= self.high) & (x > 0)
 
     def middle(self) -> jax.Array:
         low, high = self.low, self.high
@@ -91,7 +102,8 @@ class _Search(NamedTuple):
         """A short step proves convergence, if its slope is local and is not that of a near jump."""
         x, value, aim = self.now.x, self.now.found.value, self.aim()
         if self.now.tangent is None:
-            return (value == 0) | (_move(aim, x) <= rtol) & (_move(x, self.last.x) < _NEARBY)
+            short = (_move(aim, x) <= rtol) & (_move(x, self.last.x) < _NEARBY)
+            return (value == 0) | short | self.now.settles(rtol)
         return (xp.abs(aim - x) < atol) | (_move(aim, x) <= rtol) & (xp.abs(value) ** 3 < rtol**2)
 
     def squeezed(self, rtol: float, atol: float) -> jax.Array:
@@ -133,6 +145,7 @@ def _search(
     atol: float,
     *,
     newton: bool,
+    stencil: bool = False,
 ) -> _Search:
     """The final state of a search at each element. `evaluate` is called at one place, and compiles once."""
 
@@ -152,52 +165,75 @@ def _search(
     # Built from the guess, so that the carry varies over the same devices as the result under shard_map.
     zero = xp.zeros_like(guess)
     nan = zero + np.nan
-    blank = _Point(nan, Estimate(nan, nan, zero > 0, None), nan if newton else None)
+    blank = _Point(
+        nan,
+        Estimate(nan, nan, zero > 0, None),
+        nan if newton else None,
+        Aim(nan, nan, nan) if stencil else None,
+    )
     first = blank._replace(x=xp.where(guess >= high, high / 2, guess))
     start = _Search(first, blank, nan, zero + low, zero + high, nan, 1 / guess, zero, zero.astype(int))
     return xp.while_loop(lambda state: searching(state).any(), step, start).absorbed()
 
 
 def positive_root(
-    function: Callable[[jax.Array], Estimate], guess: Any, *, below: Any = np.inf, rtol: float = 0.0
+    function: Callable[[jax.Array], Estimate],
+    guess: Any,
+    *,
+    below: Any = np.inf,
+    rtol: float = 0.0,
+    stencil: bool = False,
 ) -> Estimate:
     """The x in (0, below) where a rising scalar `function` crosses zero, or NaN, by the secant method.
 
     `function` may be infinite away from the root. The root's error is the function's own over its slope, plus
     the last step, and its `ok` is the function's there. Derivatives of any order work in both modes.
+
+    A smooth function that takes a vector for the cost of a number is best asked for a `stencil` of points.
     """
     guess, below = xp.stop_gradient((xp.asarray(guess, float), xp.asarray(below, float)))
 
     def as_arrays(x: jax.Array) -> list[jax.Array]:
+        x = around(x) if stencil else x
         value, error, ok = function(x)[:3]
         return [value, xp.zeros_like(x) + error, (x == x) & ok]
 
     if on_host():
-        return _secant(as_arrays, guess, below, rtol)
+        return _secant(as_arrays, guess, below, rtol, stencil)
     # Tracing brings out the values that the function closes over, in which the root has its derivatives.
     traced = jax.make_jaxpr(as_arrays)(guess)
     fixed, jaxpr = frozen(traced.consts), traced.jaxpr
-    found = _secant(lambda x: jax.core.eval_jaxpr(jaxpr, fixed, x), guess, below, rtol)
+    found = _secant(lambda x: jax.core.eval_jaxpr(jaxpr, fixed, x), guess, below, rtol, stencil)
     root = implicit(
-        lambda captured, x: jax.core.eval_jaxpr(jaxpr, captured, x)[0], traced.consts, found.value
+        lambda captured, x: jax.core.eval_jaxpr(jaxpr, captured, x)[0].ravel()[0], traced.consts, found.value
     )
     return found._replace(value=root)
 
 
 def _secant(
-    function: Callable[[jax.Array], list[Any]], guess: jax.Array, below: jax.Array, rtol: float
+    function: Callable[[jax.Array], list[Any]], guess: jax.Array, below: jax.Array, rtol: float, stencil: bool
 ) -> Estimate:
     def evaluate(x: jax.Array) -> _Point:
         value, error, ok = function(x)
-        return _Point(x, Estimate(value, error, ok, None), None)
+        if not stencil:
+            return _Point(x, Estimate(value, error, ok, None), None)
+        local = aim_from(x, value)
+        among = local.miss < np.inf  # the root then rests on all the points
+        found = Estimate(
+            value[0], xp.where(among, error.max(), error[0]), xp.where(among, ok.all(), ok[0]), None
+        )
+        return _Point(x, found, None, local)
 
     rounding = 4 * float(float_limits().eps)
     rtol = max(rtol, rounding)
-    end = _search(evaluate, guess, 0.0, below, rtol, 0.0, newton=False)
+    end = _search(evaluate, guess, 0.0, below, rtol, 0.0, newton=False, stencil=stencil)
     x, found, converged = end.now.x, end.now.found, end.converged(2 * rtol, 0.0)
     crossed = end.squeezed(2 * rtol, 0.0) & xp.isfinite(end.high_value)  # and not on the limit or a pole
     root = xp.where(converged | crossed, xp.where(_move(end.aim(), x) <= 2 * rtol, end.aim(), x), np.nan)
     error = found.error / end.slope + xp.where(converged, xp.abs(root - x), end.high - end.low) + rounding * x
+    if (local := end.now.local) is not None:
+        read_off = local.x, local.x * (found.error / local.slope + local.miss + rounding)
+        root, error = either(end.now.settles(2 * rtol), read_off, (root, error))
     return Estimate(root, error, found.ok & ~xp.isnan(root))
 
 
@@ -229,17 +265,18 @@ def descend(function: Function, start: jax.Array, atol: float) -> jax.Array:
     It stops after a step below `atol`. The caller must keep derivatives out of `function` and `start`.
     """
 
-    def step(state: jax.Array) -> jax.Array:
+    def step(state: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         x, _, steps = state
         value, tangent = jax.jvp(function, (x,), (x,))
         new = x * jnp.exp(-value / tangent)
-        return jnp.stack([new, jnp.abs(new - x), steps + 1])
+        return new, jnp.abs(new - x), steps + 1
 
-    def moving(state: jax.Array) -> jax.Array:
+    def moving(state: tuple[jax.Array, ...]) -> jax.Array:
         x, move, steps = state
         return (move > atol + _TIE * float_limits().eps * x) & (steps < _MOST_STEPS)
 
-    return lax.while_loop(moving, step, jnp.stack([start, start + np.inf, 0 * start]))[0]
+    first: tuple[jax.Array, ...] = start, start + np.inf, 0 * start
+    return lax.while_loop(moving, step, first)[0]
 
 
 def bisect(passed: Function, ends: jax.Array) -> jax.Array:

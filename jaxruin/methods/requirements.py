@@ -8,8 +8,9 @@ import jax
 from jaxruin.core.arrays import nan_unless, over_cells
 from jaxruin.core.compiling import compiled
 from jaxruin.core.parameters import NON_NEGATIVE, Range
-from jaxruin.methods.auto import needs_backward
+from jaxruin.methods.auto import Auto, needs_backward, solver_for
 from jaxruin.methods.base import Method
+from jaxruin.methods.gerber_shiu import ruin as inversion
 from jaxruin.methods.ruin import log_ruin
 from jaxruin.models.accounts import Accounts
 from jaxruin.models.structure import Structure
@@ -59,6 +60,7 @@ def _least(
     method: Method,
     valid: Any,
     most: Any = xp.inf,
+    stencil: bool = False,
 ) -> Estimate:
     """The least x in [0, most] at which a falling ψ(x) is at most the target, or NaN. It is `ok` if ψ is."""
     guess, most = xp.stop_gradient((xp.minimum(guess, most), most))
@@ -78,7 +80,7 @@ def _least(
 
     default = min(float(float_limits().eps) ** _SEARCH_RTOL, method._tolerance())
     rtol = _SIMULATED_RTOL if method._simulates else default
-    root, error, ok = positive_root(safety, guess, rtol=rtol)[:3]
+    root, error, ok = positive_root(safety, guess, rtol=rtol, stencil=stencil)[:3]
     if method._simulates:
         error = xp.where(root > offset, _standard_error(safety, root, error, offset), error)
     unneeded = (target == 1) | (root <= offset)
@@ -104,6 +106,10 @@ def least_capital(
         claims = _MOST_BESIDE_BARRIER if structure.barriers else _MOST_CAPITAL
         most = structure.ceiling(claims * structure.money_scale())
 
+    # A window of the inversion gives a curve for the cost of a point.
+    inverts = isinstance(method, Auto) and solver_for(structure, horizon) is inversion.SOLVER
+    stencil = inverts and structure.claims._smooth
+
     def between_integers(u: jax.Array, horizon: Any) -> Estimate:
         value, error, ok = log_ruin(structure, xp.floor(u) + xp.arange(2), horizon, method)[:3]
         ends = xp.maximum(value, _LOG_ZERO)
@@ -122,6 +128,7 @@ def least_capital(
                 method,
                 structure.valid,
                 most,
+                stencil,
             )
         root, error, ok = _least(
             lambda u: between_integers(u, horizon), target, guess, method, structure.valid

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 from jaxruin.solvers import roots as searches
 from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.host import hosting
 
 
 def positive_root(function, guess, **options):
@@ -84,3 +85,17 @@ def test_newton_from_above_and_bisection():
     assert abs(searches.descend(lambda x: x + jnp.log(x / 3) - 3, jnp.asarray(40.0), 1e-9) - 3) < 1e-14
     assert np.isnan(searches.descend(lambda x: x - 1, jnp.asarray(np.nan), 1e-9))
     assert abs(searches.bisect(lambda x: jnp.floor(x / np.pi) > 0, jnp.array([1.0, 4.0])) - np.pi) < 1e-14
+
+
+def test_a_stencil_finds_a_root_in_a_few_trials_with_an_honest_error():
+    for root in np.geomspace(1e-3, 1e4, 15):
+        trials = []
+
+        def gap(x, root=root, trials=trials):
+            trials.append(x)
+            return Estimate(np.log1p(x) + x / 100 - np.log1p(root) - root / 100, 1e-15 * (1 + x))
+
+        with hosting(True):
+            found = searches.positive_root(gap, 10.0, rtol=1e-8, stencil=True)
+        assert found.ok and len(trials) <= 6
+        assert abs(found.value - root) <= 2 * found.error < 1e-7 * root
