@@ -83,13 +83,13 @@ class Program:
             with _without_collection():
                 lowered = self._lower(afresh)
             options = _CPU_OPTIONS[self._care] if self._device.platform == "cpu" else {}
-            executable = _with_known_options(lowered, options)
+            executable = with_known_options(lowered, options)
         if self._key is not None:
             cache.save(self._key, executable)
         return executable
 
 
-def _with_known_options(lowered: Any, options: dict[str, Any]) -> jax.stages.Compiled:
+def with_known_options(lowered: Any, options: dict[str, Any]) -> jax.stages.Compiled:
     """XLA's options come and go between versions, and it names any that it does not know."""
     offered = {name: value for name, value in options.items() if name not in _UNKNOWN_OPTIONS}
     try:
@@ -98,7 +98,7 @@ def _with_known_options(lowered: Any, options: dict[str, Any]) -> jax.stages.Com
         if not (refused := {name for name in offered if name in str(error)}):
             raise
         _UNKNOWN_OPTIONS.update(refused)
-    return _with_known_options(lowered, options)
+    return with_known_options(lowered, options)
 
 
 @contextlib.contextmanager

@@ -17,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jaxruin.core.programs import with_known_options
 from jaxruin.core.waiting import waiting
 from jaxruin.sweeps import machine
 from jaxruin.sweeps.grid import Grid
@@ -26,10 +27,13 @@ Pieces = Generator[list[np.ndarray], None, None]
 """The outputs for consecutive runs of cells, each array with one row a cell."""
 
 _CALL_SECONDS = (0.005, 0.1)  # long enough to hide Python, short enough for Ctrl-C and the store
-_CALL_BYTES, _CALL_BATCHES = 2**20, 64  # the most results, and batches, that one call has room for
+_CALL_BYTES, _CALL_BATCHES = 2**19, 64  # the most results, and batches, that one call has room for
 _HEADROOM = 4  # memory over what the running batches may take: the rest is for results and other programs
 _LEAST_WIDENING = 4  # a smaller factor is not worth a second compilation
 _REMEMBERED = 16  # executables kept for later sweeps: more hold more memory, fewer compile again sooner
+_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}  # or XLA uses half of AVX-512
+# Where every core has a call of its own, sharing an operation among the cores only costs time.
+_ON_ONE_CORE = {"xla_cpu_multi_thread_eigen": False, "xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
 
 class _Sizing(NamedTuple):
@@ -74,7 +78,7 @@ class Batches:
         x64 = jax.enable_x64.value
         try:
             while start < stop or running:
-                while start < stop and len(running) < 2 * self.threads:
+                while start < stop and len(running) < (2 if self._pace < np.inf else 1) * self.threads:
                     end = min(start + self.size * self._count(stop - start), stop)
                     running.append(pool.submit(self._call, start, end, x64))
                     start = end
@@ -124,7 +128,8 @@ class Batches:
         results = width * self._program.cell_bytes
         self._width, self.size = width, width * len(self._devices)
         self._room = max(1, min(most, _CALL_BYTES // results))
-        self._executable, working = _executable(self._program, self._devices, width, self._room)
+        busy = self.threads > 1 and self._grid.cells > (self.threads - 1) * self.size
+        self._executable, working = _executable(self._program, self._devices, width, self._room, busy)
         self._batch_bytes, self._bytes = working + results, working + self._room * results
 
     def _memory(self) -> int:
@@ -134,8 +139,13 @@ class Batches:
 
 
 @functools.lru_cache(_REMEMBERED)
-def _executable(program: Program, devices: tuple[Any, ...], width: int, room: int) -> tuple[Any, int]:
-    """Code that runs the first `count` of `room` batches, and the working memory it needs on each device."""
+def _executable(
+    program: Program, devices: tuple[Any, ...], width: int, room: int, busy: bool
+) -> tuple[Any, int]:
+    """Code that runs the first `count` of `room` batches, and the working memory it needs on each device.
+
+    It is `busy` if there are calls enough for every core.
+    """
 
     def on_one_device(count: jax.Array, *inputs: jax.Array) -> list[jax.Array]:
         def batch(index: jax.Array, outputs: list[jax.Array]) -> list[jax.Array]:
@@ -155,5 +165,7 @@ def _executable(program: Program, devices: tuple[Any, ...], width: int, room: in
     inputs = [jax.ShapeDtypeStruct((room, width * len(devices)), dtype) for dtype in program.dtypes.values()]
     jitted = jax.jit(sharded, in_shardings=[NamedSharding(mesh, spec) for spec in specs])
     with waiting(compiling=True):
-        executable = jitted.lower(jax.ShapeDtypeStruct((), np.int32), *inputs).compile()
+        lowered = jitted.lower(jax.ShapeDtypeStruct((), np.int32), *inputs)
+        options = _CPU_OPTIONS | (_ON_ONE_CORE if busy else {})
+        executable = with_known_options(lowered, options if devices[0].platform == "cpu" else {})
     return executable, getattr(executable.memory_analysis(), "temp_size_in_bytes", 0)

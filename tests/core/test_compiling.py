@@ -118,7 +118,7 @@ def test_an_array_on_a_device_and_debugging_are_left_to_jax():
 
 def test_an_option_that_xla_does_not_know_is_dropped():
     lowered = jax.jit(lambda x: x + 1).lower(1.0)
-    assert programs._with_known_options(lowered, {"xla_not_an_option": True})(1.0) == 2
+    assert programs.with_known_options(lowered, {"xla_not_an_option": True})(1.0) == 2
 
 
 class Terminal(io.StringIO):
