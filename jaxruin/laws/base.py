@@ -296,6 +296,11 @@ class Law(Parametrised):
         """
         return integrals.density_rule(self, edges)
 
+    def _quadrature_above_zero(self, edges: jax.Array) -> Quadrature:
+        """The same for integrands that vanish at 0, so that the mass there need not be worked out."""
+        own = type(self)._quadrature is not Law._quadrature
+        return self._quadrature(edges) if own else integrals.density_rule(self, edges, pole=None)
+
     def _sample_equilibrium(self, key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
         """Draws from the equilibrium law: uniform shares of size-biased draws, or else by inversion."""
         size_key, share_key = jax.random.split(key)

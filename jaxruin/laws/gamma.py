@@ -14,7 +14,7 @@ from jaxruin.laws.alias import Alias
 from jaxruin.laws.base import Law
 from jaxruin.laws.integrals import within_domain
 from jaxruin.solvers.autodiff.constants import constant
-from jaxruin.solvers.special.elementary import expm1_remainder, log1p_remainder
+from jaxruin.solvers.special.elementary import expm1_remainder, log1p_remainder, vector_log
 from jaxruin.solvers.special.gamma import log_gamma_kernel, log_gamma_tails, sample_gamma
 
 MAX_PHASES = 128
@@ -46,7 +46,7 @@ class Gamma(Law):
 
     def _log_pdf(self, x: jax.Array) -> jax.Array:
         safe = jnp.where(x > 0, x, 1.0)
-        inside = log_gamma_kernel(self.shape, self.rate * safe) - jnp.log(safe)
+        inside = log_gamma_kernel(self.shape, self.rate * safe) - vector_log(safe)
         return jnp.where(x > 0, inside, log_pdf_at_zero(self.shape, self.rate))
 
     def _landmarks(self) -> jax.Array:

@@ -16,7 +16,7 @@ from jax import lax
 from jaxruin.core.arrays import nan_unless
 from jaxruin.core.compiling import compiled
 from jaxruin.solvers.autodiff.tangents import frozen
-from jaxruin.solvers.quadrature.gauss import Quadrature, atoms, gauss_panels, graded_edges, joined
+from jaxruin.solvers.quadrature.gauss import Quadrature, atoms, gauss_panels, graded_edges, in_order, joined
 from jaxruin.solvers.special.elementary import at_most, capped_exp, expm1_remainder, float_limits, safe_log
 
 _RATIO = 4.0  # of the ends of a panel on which Gauss's rule integrates a power to rounding
@@ -51,18 +51,22 @@ def density_rule(
 ) -> Quadrature:
     """Gauss panels between `edges` and the law's landmarks, within a support from `low` to `high`.
 
-    A density may be unbounded at `pole`. The mass that the panels miss lies next to it, and is put there.
+    A density may be unbounded at `pole`. The mass that the panels miss lies next to it, and is put there,
+    or left out for a `pole` of None.
     """
     end = edges[-1]
     marks = at_most(law._landmarks(), end)
     vanishing = float(float_limits().tiny) ** 0.75  # nodes below this share of the top mark might underflow
     marks = jnp.where(marks < vanishing * marks.max(), 0, marks)
-    cuts = jnp.sort(jnp.concatenate([edges, marks]))
+    cuts = in_order(jnp.concatenate([edges, marks]))
     cuts = cuts if low is None else jnp.where(cuts < low, low, cuts)
     cuts = cuts if high is None else at_most(cuts, high)
     points, weights = (part.ravel() for part in gauss_panels(cuts))
+    points = lax.optimization_barrier(points)  # fused with the panels, the density would not be vectorised
     log_density = law._log_pdf(jnp.where(points > 0, points, 1.0))
     body = Quadrature(points if low is None else at_most(points, end), weights, log_density)
+    if pole is None:
+        return body
     return joined(body, atoms(at_most(pole, end), law._cdf(end) - body.masses.sum()))
 
 

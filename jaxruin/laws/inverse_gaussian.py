@@ -8,7 +8,7 @@ from jax import lax
 from jaxruin.core.parameters import POSITIVE, Real, parameter
 from jaxruin.laws.base import Law
 from jaxruin.solvers.autodiff.constants import constant
-from jaxruin.solvers.special.elementary import expm1_remainder, float_limits
+from jaxruin.solvers.special.elementary import expm1_remainder, float_limits, vector_log
 from jaxruin.solvers.special.normal import LOG_ROOT_TWO_PI, log_mills_ratio, log_normal_sf, normal_sf
 
 # Panel edges as normal scores, from a chance of 1e-17 below. A small shape needs them closer below 0.
@@ -45,7 +45,7 @@ class InverseGaussian(Law):
         return jnp.where(x > 0, log_normal_sf(self._score(x)) + jnp.log1p(-self._reflected(x)), 0.0)
 
     def _log_pdf(self, x: jax.Array) -> jax.Array:
-        log_x = jnp.log(jnp.where(x > 0, x, 1.0))
+        log_x = vector_log(jnp.where(x > 0, x, 1.0))
         inside = (jnp.log(self.shape) - 3 * log_x - self._score(x) ** 2) / 2 - LOG_ROOT_TWO_PI
         return jnp.where(x > 0, inside, -jnp.inf)
 

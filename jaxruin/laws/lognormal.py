@@ -10,6 +10,7 @@ from jax.scipy.special import ndtri
 
 from jaxruin.core.parameters import POSITIVE, REAL, Real, argument, parameter
 from jaxruin.laws.base import Law
+from jaxruin.solvers.special.elementary import vector_log
 from jaxruin.solvers.special.normal import log_normal_sf, normal_sf
 
 _SCORES = (-8.0, -4.0, 0.0, 4.0, 8.0, 12.0)  # panel edges in log Y, from a cdf of 6e-16 to an sf of 2e-33
@@ -47,7 +48,7 @@ class Lognormal(Law):
         return jnp.where(x > 0, normal_sf(-self._score(x)), 0.0)
 
     def _log_pdf(self, x: jax.Array) -> jax.Array:
-        z = self._score(x)
+        z = (vector_log(jnp.where(x > 0, x, 1.0)) - self.mu) / self.sigma
         log_density = -z * (z / 2 + self.sigma) - self.mu - jnp.log(self.sigma * (2 * np.pi) ** 0.5)
         return jnp.where(x > 0, log_density, -jnp.inf)
 

@@ -62,7 +62,7 @@ class Exponent(NamedTuple):
 
     @property
     def capped_mean(self) -> jax.Array:
-        return (self.jumps.masses * self.jumps.points).sum()
+        return self.jumps.masses @ self.jumps.points
 
     @property
     def drift(self) -> jax.Array:
@@ -82,14 +82,15 @@ class Exponent(NamedTuple):
             (self.jumps, self._at_cap(), self.margin, self.diffusion, self.killing, self.window.period)
         )
         # In units of the period, so that no power of a very large or small amount is formed.
-        y, reach, overshoot = jumps.points / period, at_cap.points / period, at_cap.weights / period
+        y, reach, overshoot = jumps.points * (1 / period), at_cap.points / period, at_cap.weights / period
         log_overshoot = jnp.log(at_cap.weights) - jnp.log(period)  # the quotient may underflow, yet matter
         margin, diffusion = margin / period, diffusion / period / period
         gain = jnp.maximum(margin, 0)
 
         # Two upper bounds: from the quadratic terms, and from each point alone, which rules out overflow.
         masses = jumps.masses
-        curvature = diffusion + (masses * y * y).sum() / 2 + overshoot * reach
+        second = (masses * y) @ y
+        curvature = diffusion + second / 2 + overshoot * reach
         bound = parabola_root(curvature, margin, killing)
         room = _rough_log(gain * bound + killing + masses * (1 + bound * y)) - _rough_log(jumps.weights)
         room += _ROUGH_LOG_SLACK
@@ -101,7 +102,12 @@ class Exponent(NamedTuple):
 
         def rising_curvature(rate: jax.Array) -> jax.Array:
             cap_part = jnp.exp(log_overshoot + rate * reach) - overshoot
-            return (exponential_remainder(jumps, rate * y)[1].sum() / rate + cap_part) / rate + diffusion
+            x = lax.stop_gradient(rate) * y
+            terms = exponential_remainder(jumps, x, masses)[1]
+            # Their slope for Newton's method follows from them, for less than differentiating them costs.
+            slope = terms @ y + lax.stop_gradient(rate) * second
+            inside = terms.sum() + (rate - lax.stop_gradient(rate)) * slope
+            return (inside / rate + cap_part) / rate + diffusion
 
         gap = functools.partial(lundberg_gap, parabola_sides(rising_curvature, margin), killing)
         rate = descend(gap, jnp.where(start > _NEGLIGIBLE_DECAY, start, jnp.nan), _DECAY_TOLERANCE)

@@ -11,6 +11,7 @@ from typing import Any
 import jax
 
 from jaxruin.solvers.autodiff.jacobians import Curvature, Pointwise, differentiable
+from jaxruin.solvers.autodiff.loops import batch_max
 from jaxruin.solvers.estimate import Estimate, either, nan_if_unresolved, refine
 from jaxruin.solvers.host import on_host, xp
 
@@ -29,6 +30,7 @@ def cover(
     sizes: Sequence[int],
     *,
     narrowest: float = NARROWEST,
+    widest: float = WIDEST,
     for_curvature: Sequence[tuple[Solver, Any]] = (),
     prepare: Callable[[Any, int], Any] | None = None,
     costly: bool = False,
@@ -36,6 +38,7 @@ def cover(
     """`solver` at the wanted ones of some positive `points`, differentiable in them and in the parameters.
 
     Points that no window of one size settles go on to the next size. Other points get harmless numbers.
+    A window is tried on the points above the `widest` share of its top.
     `for_curvature` has solvers for second derivatives, strictest first, each with the parameters that need
     it. The points need the first. `prepare` does the work that all windows of a size share: it maps the
     parameters and the size to what the solvers get in their place. Under `vmap` the later sizes run in chunks
@@ -43,11 +46,11 @@ def cover(
     """
 
     def attempt(size: int, wanted: jax.Array) -> Estimate:
-        stage: Pointwise = functools.partial(_one_size, solver, prepare, size, narrowest)
+        stage: Pointwise = functools.partial(_one_size, solver, prepare, size, narrowest, widest)
         if not on_host():
             curvature = None
             for curved, moving in reversed(for_curvature):
-                form = functools.partial(_one_size, curved, prepare, size, narrowest)
+                form = functools.partial(_one_size, curved, prepare, size, narrowest, WIDEST)
                 curvature = Curvature(form, moving, milder=curvature)
             stage = differentiable(stage, costly=costly or size != sizes[0], curvature=curvature)
         value, rest = stage(parameters, points, wanted)
@@ -57,11 +60,17 @@ def cover(
     return found if not for_curvature or on_host() else nan_if_unresolved(found, wanted)
 
 
+def _in_any_cell(holds: jax.Array) -> jax.Array:
+    """A test that a whole batch shares, which spares a loop from keeping each cell's state apart."""
+    return holds if on_host() else batch_max(holds.astype(int)) > 0
+
+
 def _one_size(
     solver: Solver,
     prepare: Callable[[Any, int], Any] | None,
     size: int,
     narrowest: float,
+    widest: float,
     parameters: Any,
     points: jax.Array,
     wanted: jax.Array,
@@ -81,8 +90,8 @@ def _one_size(
 
     def window(state: tuple[Estimate, jax.Array]) -> tuple[Estimate, jax.Array]:
         best, left = state
-        top = left.max()
-        inside = left >= WIDEST * top
+        top = xp.where(left.max() > 0, left.max(), fixed[0])  # a cell that is done goes on with its batch
+        inside = left >= widest * top
         new = solve(xp.where(inside, points, top), top)
         settled = inside & (new.settled | (left >= narrowest * top))
         return either(settled, new, best), xp.where(settled, 0, left)
@@ -93,5 +102,5 @@ def _one_size(
         found = solve(points, fixed[0])
     else:
         start = Estimate(zeros + 1, zeros, zeros > 0, zeros, zeros), xp.where(wanted, fixed, 0)
-        found, _ = xp.while_loop(lambda state: state[1].max() > 0, window, start)
+        found, _ = xp.while_loop(lambda state: _in_any_cell(state[1].max() > 0), window, start)
     return found.value, found[1:]

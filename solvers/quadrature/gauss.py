@@ -14,6 +14,7 @@ from jaxruin.solvers.autodiff.constants import table
 
 ORDER = 16
 """Nodes in a panel. If its ends differ by a factor of 4, then x^a has ρ = 3, and 3⁻³² is rounding."""
+_MOST_RANKED = 32  # edges: XLA splits a longer sum in two, and a sort is then as fast
 
 
 class Quadrature(NamedTuple):
@@ -68,7 +69,20 @@ def gauss_panels(edges: jax.Array, order: int = ORDER) -> tuple[jax.Array, jax.A
     return edges[..., :-1, None] + widths * nodes, widths * weights
 
 
-def graded_edges(smallest: jax.Array, largest: jax.Array, panels: int) -> jax.Array:
-    """Edges of `panels` panels: one from 0 to `smallest`, then a geometric series up to `largest`."""
-    power = np.arange(panels, -1, -1) / (panels - 1)
+def in_order(edges: jax.Array) -> jax.Array:
+    """A vector of finite edges, sorted. A few are ranked by comparing all pairs, which is faster."""
+    if edges.size > _MOST_RANKED:
+        return jnp.sort(edges)
+    index = np.arange(edges.size, dtype=np.int32)
+    before = jnp.where(index[:, None] < index, edges[:, None] <= edges, edges[:, None] < edges)
+    ranks = before.sum(0, dtype=np.int32)
+    return jnp.where(ranks[:, None] == index, edges[:, None], 0).sum(0)
+
+
+def graded_edges(smallest: jax.Array, largest: jax.Array, panels: int, bend: float = 1.0) -> jax.Array:
+    """Edges of `panels` panels: one from 0 to `smallest`, then a geometric series up to `largest`.
+
+    With a `bend` above 1, the ratios grow towards 0.
+    """
+    power = (np.arange(panels, -1, -1) / (panels - 1)) ** bend
     return largest * jnp.exp(power * jnp.log(smallest / largest)) * (np.arange(panels + 1) > 0)

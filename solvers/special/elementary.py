@@ -8,9 +8,11 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxruin.solvers.autodiff.rules import custom_jvp
 from jaxruin.solvers.host import xp
 
 _SERIES_BELOW = 0.3  # beyond it a quotient loses about 2/z² = 22 roundings; within it a series omits < 1e-17
+_BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD  # of √½ as a float64
 _TINY = 1e-15  # 1/x², in the Hessian of log x, overflows float32 a few decades below it
 
 
@@ -40,6 +42,26 @@ def horner(coefficients: Sequence[Any], z: jax.Array) -> jax.Array:
     for coefficient in coefficients[-2:0:-1]:
         total = (total + coefficient) * z
     return total + coefficients[0]
+
+
+@custom_jvp
+def vector_log(x: jax.Array) -> jax.Array:
+    """log x to a rounding. In float64, XLA would call the C library for each number, at four times the cost.
+
+    The bits of x give x = 2^k (1 + z), with 1 + z between √½ and √2.
+    """
+    if x.dtype != jnp.float64:
+        return jnp.log(x)
+    bits = lax.bitcast_convert_type(x, jnp.int64) - _BITS_OF_ROOT_HALF
+    power = (bits >> 52).astype(jnp.int32).astype(x.dtype)
+    z = lax.bitcast_convert_type((bits & (2**52 - 1)) + _BITS_OF_ROOT_HALF, x.dtype) - 1
+    usual = power * math.log(2) + (z - z * z * _log1p_series(z))
+    return jnp.where(
+        x < jnp.inf, jnp.where(x < float_limits().tiny, jnp.where(x < 0, jnp.nan, -jnp.inf), usual), x
+    )
+
+
+vector_log.defjvp(lambda x, change: (vector_log(*x), change[0] / x[0]))
 
 
 def safe_log(x: jax.Array) -> jax.Array:

@@ -184,8 +184,8 @@ def grid_sizes(claims: Law) -> tuple[int, int]:
 
 
 def capped_rule(law: Law, window: Window, scale: jax.Array) -> Quadrature:
-    """The law of min(Y, window.reach), for amounts of about `scale`."""
-    return joined(law._quadrature(window.edges(scale)), atoms(window.reach, law.sf(window.reach)))
+    """The law of min(Y, window.reach), for amounts of about `scale`. Its mass at 0 may be left out."""
+    return joined(law._quadrature_above_zero(window.edges(scale)), atoms(window.reach, law.sf(window.reach)))
 
 
 def cap(law: Law, window: Window, scale: jax.Array, phi: Any, u: jax.Array | None) -> Capped:

@@ -23,15 +23,23 @@ from jaxruin.methods.gerber_shiu.equation import (
     sloped_stop_loss,
 )
 from jaxruin.methods.gerber_shiu.kinks import without_kinks
+from jaxruin.solvers.autodiff import tangents
 from jaxruin.solvers.estimate import Estimate, for_curvature
 from jaxruin.solvers.host import on_host, xp
-from jaxruin.solvers.laplace.inversion import FINEST_BELOW, Window, remainder_roundings
-from jaxruin.solvers.laplace.windows import NARROWEST, cover
-from jaxruin.solvers.special.elementary import capped_exp
+from jaxruin.solvers.laplace.inversion import (
+    FINEST_BELOW,
+    LEAN_FROM,
+    MOST_REMAINDER_ROUNDINGS,
+    Window,
+    remainder_roundings,
+)
+from jaxruin.solvers.laplace.windows import NARROWEST, WIDEST, cover
+from jaxruin.solvers.special.elementary import capped_exp, float_limits
 
 _ALIASING_MARGIN = 8  # on exp(−damping), since the contour is placed for only a rough rate of decay
 _MEAN_ROUNDINGS = 4  # in the mean claim, besides what its quadrature is seen to miss
 _FINEST_FOR_CURVATURE = 2**16  # points; on a finer grid, rounding in m″ would cost more than blur does
+_WIDEST_LEAN = 1 / 16  # of the top: 24 steps, where only a function that is nearly straight from 0 is settled
 _NARROWEST_FINEST = 0.97  # of the top: under a heavy tail, rounding grows tenfold from there down to 0.8
 # Where w is known by nodes, m″ holds the slope of the ripple that gridding them leaves. Panels of a few steps
 # lessen it, but their cost is quadratic, so the two grids are coarser.
@@ -47,13 +55,15 @@ def invert(equation: Equation, forcing: Forcing, u: jax.Array, wanted: jax.Array
     equation = equation._replace(scales=xp.stop_gradient(equation.scales))
     points = xp.where(wanted, u, equation.scales.money)
     moves_kinks = () if equation.claims._smooth else equation.claims
+    lean = equation.phi is None and _is_lean(equation.claims, rtol)
     return cover(
-        functools.partial(_in_window, rtol),
+        functools.partial(_in_window, rtol, coarse if lean else None),
         (equation, forcing),
         points,
         wanted,
         sizes,
         narrowest=NARROWEST if rtol >= FINEST_BELOW else _NARROWEST_FINEST,
+        widest=_WIDEST_LEAN if lean else WIDEST,
         for_curvature=[(functools.partial(_for_curvature, rtol), moves_kinks)],
     )
 
@@ -62,12 +72,20 @@ def stop_loss_at(law: Law, u: jax.Array, scale: jax.Array, rtol: float) -> Any:
     """E(Y − u)+. On the host it is read off a window's first stage, which spares each law a program."""
     if not on_host():
         return sloped_stop_loss(law, u)
-    return _seen_from((scale, grid_sizes(law)[0], Static(rtol)), law, scale, None, u).stop_loss
+    grid = scale, grid_sizes(law)[0], Static(rtol), _is_lean(law, rtol)
+    return _seen_from(grid, law, scale, None, u).stop_loss
 
 
-def _in_window(rtol: float, problem: Problem, u: jax.Array, top: jax.Array, size: int) -> Estimate:
+def _is_lean(law: Law, rtol: float) -> bool:
+    """Whether the first windows for ψ may be lean."""
+    return law._smooth and rtol >= LEAN_FROM and float_limits().bits == 64
+
+
+def _in_window(
+    rtol: float, lean_size: int | None, problem: Problem, u: jax.Array, top: jax.Array, size: int
+) -> Estimate:
     equation, forcing = problem
-    grid, scale = (top, size, Static(rtol * forcing.cancellation)), equation.scales.money
+    grid, scale = (top, size, Static(rtol * forcing.cancellation), size == lean_size), equation.scales.money
     claims = equation.claims
     jumps, overshoot, stop_loss = _seen_from(
         grid, claims, scale, equation.phi, u if on_host() or not claims._smooth else None
@@ -96,8 +114,15 @@ def _inverted(
         transform, known = without_kinks(transform, contour, forced)
         known *= capped_exp(decay * lax.stop_gradient(u))
     value, error = contour.window.invert(transform, contour.sigma + decay, u)
-    value = value * jnp.exp(decay * (lax.stop_gradient(u) - u)) + known
+    value = value * _unit_change(decay, u) + known
     return _judged(contour, forced, value, error, rtol)[0]
+
+
+def _unit_change(decay: jax.Array, u: jax.Array) -> jax.Array:
+    """Ones, with the derivatives that hold the unit exp(−decay · u) still as u moves."""
+    return tangents.known(
+        jnp.ones_like(u), lambda decay, u: jnp.exp(decay * (lax.stop_gradient(u) - u)), decay, u
+    )
 
 
 def _for_curvature(rtol: float, problem: Problem, u: jax.Array, top: jax.Array, size: int) -> Estimate:
@@ -133,7 +158,10 @@ def _judged(
         mean_error = _MEAN_ROUNDINGS * eps + jnp.abs(contour.total() / scales.mean - 1)
     else:
         mean_error = margin_error
-    decay_error = mean_error + eps * remainder_roundings(exponent.jumps, decay * exponent.jumps.points)
+    if contour.window.lean:
+        decay_error = mean_error + eps * MOST_REMAINDER_ROUNDINGS
+    else:
+        decay_error = mean_error + eps * remainder_roundings(exponent.jumps, decay * exponent.jumps.points)
     absolute = jnp.abs(value)
     error += _ALIASING_MARGIN * jnp.exp(-contour.window.damping) * jnp.maximum(_aliased(contour), absolute)
     error += absolute * (margin_error + mean_error - decay_error * log_scale + forced.relative_error)

@@ -10,6 +10,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 import jaxruin as jxr
+from jaxruin.core.compiling import CARE
+from jaxruin.core.programs import Care
+from jaxruin.solvers.host import setting
 
 # These and the other constants come from tests/references/laplace_inversion.py.
 LOGNORMAL = [
@@ -166,3 +169,15 @@ def test_laplace_checks_a_closed_form_and_refuses_a_horizon():
     assert_allclose(jxr.ruin_probability(model, 50, method=method), 0.8 * np.exp(-10), rtol=1e-8)
     with pytest.raises(TypeError, match="Auto"):
         jxr.ruin_probability(model, 50, horizon=1, method=method)
+
+
+def test_the_default_tolerance_is_honest_at_any_capital_and_loading():
+    """Against windows that work for nine digits, with other periods, panels and filters."""
+    rng = np.random.default_rng(0)
+    for sigma, loading, top in 10 ** rng.uniform([-0.7, -3, -1], [0.4, 0.7, 4.5], (40, 3)):
+        model = lognormal(-(sigma**2) / 2, sigma, loading=loading)
+        u = top * np.geomspace(1 / 16, 1, 30)
+        with setting(CARE, Care.QUICK):
+            found, tight = jxr.solve(model, u), jxr.solve(model, u, method=jxr.methods.Auto(1e-9))
+        assert found.ok.all()
+        assert (np.abs(np.subtract(found.value, tight.value)) <= 2 * np.add(found.error, tight.error)).all()

@@ -59,3 +59,12 @@ def test_the_contour_steps_aside_from_a_singularity():
     window = Window.up_to(np.float64(1), 1024, 1e-6)
     plain = window.abscissa(0.0)
     assert window.abscissa(0.0, [0.0, plain]) - plain >= 1 / window.period
+
+
+def test_a_lean_window_reaches_down_to_a_sixteenth_past_a_jump_at_zero():
+    window, u = Window.up_to(np.float64(1), 1280, 1e-6, lean=True), np.geomspace(1 / 16, 1, 50)
+    sigma = window.abscissa(0.0)
+    transform = 1 / (sigma + 0.05 + 1j * np.asarray(window.frequencies))
+    value, error = jax.jit(window.invert)(transform, sigma, u)
+    assert np.all(np.abs(value - np.exp(-u / 20)) <= error)
+    assert error.max() < 1e-6

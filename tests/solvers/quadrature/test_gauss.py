@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxruin.solvers.quadrature.gauss import gauss_panels, graded_edges
+from jaxruin.solvers.quadrature.gauss import gauss_panels, graded_edges, in_order
 
 
 @pytest.mark.parametrize("nodes", [1, 2, 3, 4])
@@ -20,3 +20,8 @@ def test_graded_panels_integrate_a_pole_to_rounding():
     points, weights = gauss_panels(edges)
     for power in (-0.5, 0.3, 7.0):
         assert np.sum(weights * points**power) == pytest.approx(1 / (power + 1), rel=1e-14)
+
+
+def test_edges_that_repeat_are_put_in_order():
+    edges = np.random.default_rng(0).integers(0, 9, 23) / 7
+    np.testing.assert_array_equal(jax.jit(in_order)(edges), np.sort(edges))
