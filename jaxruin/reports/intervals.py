@@ -13,9 +13,8 @@ import numpy as np
 
 from jaxruin.data.caveats import DataWarning
 from jaxruin.data.resampling import Bootstrap, bootstrap
-from jaxruin.methods.auto import Auto
 from jaxruin.questions.ruin import solve
-from jaxruin.reports.outlook import Band, Outlook, Range
+from jaxruin.reports.outlook import ROUGHLY, Band, Outlook, Range
 from jaxruin.reports.study import Study
 
 # The capitals at which the replicates are solved. Set on the Danish claims, where they are 5% apart.
@@ -24,13 +23,12 @@ _LEAST_SPAN, _MOST_SPAN = (1 / 3, 2.5), (1e-3, 1e4)  # as multiples of the requi
 _OF_TARGET = 15.0, 1 / 300  # ψ at their ends, if it goes on as a power of the capital
 _STEP = 1.1  # the factor on the capital from which that power is found
 
-_ROUGHLY = Auto(rtol=1e-3)  # far inside any interval, and it spares a costly model its finer meshes
-
 
 def add_intervals(study: Study, outlook: Outlook, replicates: int) -> None:
     """Bootstrap the rows, the curve and the required capital."""
     band = np.zeros(0) if outlook.curve is None else outlook.curve.u
-    shown, searched = np.append([*outlook.rows], band), study.is_exact(outlook.horizon)
+    shown = np.append([*outlook.rows], band)
+    searched = study.is_exact(outlook.horizon) and study.target is not None
 
     def resampled(u: np.ndarray, target: float | None) -> Bootstrap:
         with warnings.catch_warnings():
@@ -45,7 +43,7 @@ def add_intervals(study: Study, outlook: Outlook, replicates: int) -> None:
                 vary_rate=study.vary_rate,
                 replicates=replicates,
                 level=study.level,
-                method=_ROUGHLY if study.is_costly(outlook.horizon) else None,
+                method=ROUGHLY if study.is_costly(outlook.horizon) else None,
             )
 
     if outlook.answer is not None and study.aim is not None:
@@ -74,7 +72,9 @@ def add_intervals(study: Study, outlook: Outlook, replicates: int) -> None:
 
 def _around(study: Study, outlook: Outlook, answer: float) -> np.ndarray:
     """Capitals that should hold the replicates' own. The heavier the tail, the further they spread."""
-    here, beyond = np.asarray(solve(study.model, [answer, _STEP * answer], horizon=outlook.horizon).value)
+    here, beyond = np.asarray(
+        solve(study.model, [answer, _STEP * answer], horizon=outlook.horizon, method=outlook.method).value
+    )
     with np.errstate(all="ignore"):
         low, high = np.power(_OF_TARGET, np.log(_STEP) / np.log(beyond / here))
     low, high = (

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxruin.core.results import Solution, warn_user
+from jaxruin.methods.auto import Auto
 from jaxruin.methods.base import Method
 from jaxruin.models.base import Model
 from jaxruin.questions.arguments import explain_nan
@@ -16,6 +17,9 @@ from jaxruin.questions.requirements import required_capital, required_premium
 from jaxruin.questions.ruin import solve
 from jaxruin.reports.sensitivities import Sensitivity, ruin_with_sensitivities
 from jaxruin.reports.study import Study
+
+ROUGHLY = Auto(rtol=1e-3)
+"""Enough for a picture or an interval. It spares a costly model its finer meshes."""
 
 _ROUND_STEPS = (1.0, 2.0, 5.0)
 _STEPS_TO_ANSWER = 4  # at least: a table of two steps each way then starts at half the answer or more
@@ -205,8 +209,10 @@ def _curve(study: Study, outlook: Outlook) -> Curve:
     if study.structure.discrete_time:
         u = np.unique(u.round())
 
+    method = ROUGHLY if study.method is None and study.is_costly(outlook.horizon) else outlook.method
+
     def values(model: Model) -> np.ndarray:  # a picture shows far fewer digits than the tolerance
-        return np.asarray(solve(model, u, horizon=outlook.horizon, method=outlook.method).value)
+        return np.asarray(solve(model, u, horizon=outlook.horizon, method=method).value)
 
     return Curve(u, values(study.model), None if study.gross is None else values(study.gross))
 

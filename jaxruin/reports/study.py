@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxruin.data.fitting import Fit, Fits
 from jaxruin.laws import Empirical
-from jaxruin.methods.auto import AUTO, needs_backward
+from jaxruin.methods.auto import AUTO, Auto, needs_backward
 from jaxruin.methods.base import Method
 from jaxruin.models.base import Model, expect_model
 from jaxruin.models.structure import Structure
@@ -27,10 +27,11 @@ if TYPE_CHECKING:
 
 USUAL_TARGET = 0.005
 """One in 200, as in Solvency II. It stands in where neither a capital nor a target is given."""
-MOST_CAPITALS, MOST_HORIZONS = 1000, 20
+MOST_CAPITALS, MOST_HORIZONS = 1000, 100
 REPLICATES = 20, 100_000
 """The least that give an interval of any use, and the most that fit in memory."""
 
+_READING_RTOL = 1e-4  # a digit more than a page shows. A stricter one often takes a costly model's next mesh
 _SIMULATED_PATHS = 100_000  # they give a ψ of 0.5% to within a twentieth of itself
 
 
@@ -139,6 +140,8 @@ class Study:
             from jaxruin.methods import MonteCarlo
 
             method = MonteCarlo(self.random_key(), samples=_SIMULATED_PATHS)
+        elif method is None and self.is_costly(horizon) and not self.all_digits:
+            method = Auto(max(_READING_RTOL, AUTO._tolerance(horizon)))
         points = np.array(self.capitals or 0.0), None if horizon is None else np.array(horizon)
         return as_method(method, self.structure, *points)
 

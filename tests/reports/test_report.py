@@ -71,6 +71,11 @@ def test_no_absurd_loading_is_quoted(written):
             {"capital": 2e7},
             "With a capital of 20 million, the probability of ruin at any time is 1.47%",
         ),
+        (
+            0.25,
+            {"capital": 2.19e7, "target": 0.01},
+            "A capital of 21.9 million is not enough: it takes 21,910,133",
+        ),
         (0.25, {"target": 0.9}, "No starting capital is needed"),
         (-0.1, {}, "No capital is enough"),
     ],

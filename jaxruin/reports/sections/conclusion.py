@@ -58,7 +58,9 @@ def sentence(analysis: Analysis) -> str:
         elif len(set(study.capitals)) == 1:
             held = study.capitals[0]
             verdict = "is enough" if held >= required.value else "is not enough"
-            opening = f"A capital of {units.given(held)} {verdict}: {_needed(study, required)} to keep {aim}"
+            is_close = units.money(held) == units.money(required.value)  # so that rounding would hide the gap
+            needed = units.money(required.value, _GIVEN_DIGITS) if is_close else units.money(required.value)
+            opening = f"A capital of {units.given(held)} {verdict}: it takes {needed} to keep {aim}"
         else:
             opening = f"A capital of {units.money(required.value)} is needed to keep {aim}"
     return f"{opening}; {_in_a_list(rest)}." if rest else f"{opening}."
