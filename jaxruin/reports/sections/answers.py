@@ -67,7 +67,7 @@ def ruin(analysis: Analysis, outlook: Outlook) -> Section:
             money.heading("Starting capital"): [shown[capital] for capital in capitals],
             "Gross of reinsurance": ["" if row.gross is None else chance(row.gross) for row in rows],
             "Net" if is_reinsured else "Probability": [chance(row.ruin.value) for row in rows],
-            "Odds": [] if is_reinsured else [odds(row.ruin.value) for row in rows],
+            "Odds": [] if is_reinsured or outlook.replicates else [odds(row.ruin.value) for row in rows],
             f"{share(study.level)} interval": [
                 _between(row.interval, partial(chance, digits=2)) for row in rows
             ],
