@@ -100,7 +100,8 @@ def maximise(family: Family, seen: Observations, near: Maximum | None = None) ->
 
     def loss(free: np.ndarray) -> Expansion:
         """Minus the log-likelihood of a claim, in the unit that makes claims about 1."""
-        with setting(CARE, Care.MIDDLING if len(terms) > _QUICK_CHUNKS else Care.QUICK):
+        is_long = len(terms) > _QUICK_CHUNKS or (near is not None and CARE.get() is Care.MIDDLING)
+        with setting(CARE, Care.MIDDLING if is_long else Care.QUICK):  # long too is a run of many refits
             parts = [_expansion(family, term, free, exact.x[0] / unit, *rest) for term, *rest in terms]
         with np.errstate(invalid="ignore"):
             value, gradient, hessian = (
