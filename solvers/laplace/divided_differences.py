@@ -74,15 +74,16 @@ def in_tiles(
     steps = batch_max(count)
 
     @jax.checkpoint
-    def tile(index: jax.Array) -> jax.Array:
-        factors, row = jax.tree.map(lambda part: part[..., index % rows, :], along_z)
-        column = jax.tree.map(lambda part: part[index // rows % columns], along_s)
-        return jnp.where(index < count, in_one_tile(factors, row, column), 0)
+    def tile(index: jax.Array, row: jax.Array, column: jax.Array) -> jax.Array:
+        factors, at_z = jax.tree.map(lambda part: part[..., row, :], along_z)
+        at_s = jax.tree.map(lambda part: part[column], along_s)
+        return jnp.where(index < count, in_one_tile(factors, at_z, at_s), 0)
 
-    def add(total: jax.Array, index: jax.Array) -> tuple[jax.Array, None]:
-        found = lax.cond(index < steps, tile, lambda _: jnp.zeros_like(total[:, 0]), index)
-        return total.at[:, index // rows % columns].add(found), None
+    def add(total: jax.Array, place: tuple[jax.Array, ...]) -> tuple[jax.Array, None]:
+        found = lax.cond(place[0] < steps, tile, lambda *_: jnp.zeros_like(total[:, 0]), *place)
+        return total.at[:, place[2]].add(found), None
 
+    index = jnp.arange(weights.shape[1] // ROWS)
     nothing = jnp.zeros_like(along_s[0] * weights[:, :1, None])
-    total, _ = lax.scan(add, nothing, jnp.arange(weights.shape[1] // ROWS))
+    total, _ = lax.scan(add, nothing, (index, index % rows, index // rows % columns))
     return total.reshape(len(weights), -1)

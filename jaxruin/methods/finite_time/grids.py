@@ -1,6 +1,7 @@
 """The Laplace exponent κ along a contour, from one FFT of the law on a grid."""
 
-from typing import Any, NamedTuple
+import functools
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -31,35 +32,55 @@ def grid(period: jax.Array, size: int) -> Window:
     return Window(period / 2, 4 * size, span=2, damping=SPACE_DAMPING[float_limits().bits], sharpness=0.0)
 
 
-def gridded(claims: Law, claim_size: jax.Array, period: jax.Array, size: int) -> Gridded:
-    rule, beyond = _on_grid(claims, claim_size, period, size)
-    return Gridded(padded_rule(rule, grid(period, size).panels), beyond, period)
+def gridded(claims: Law, claim_size: jax.Array, periods: jax.Array, size: int) -> Gridded:
+    """The law on the grid of each period, along a first axis."""
+    rules, beyond = _on_grids(claims, claim_size, periods, size)
+    return Gridded(padded_rule(rules, grid(periods[0], size).panels), beyond, periods)
 
 
 @compiled
-def _on_grid(
-    claims: Law, claim_size: jax.Array, period: jax.Array, size: int
+def _on_grids(
+    claims: Law, claim_size: jax.Array, periods: jax.Array, size: int
 ) -> tuple[Quadrature, jax.Array]:
-    window = grid(period, size)
-    return claims._quadrature(window.edges(claim_size)), claims._sf(window.reach)
+    def seen(period: jax.Array) -> tuple[Quadrature, jax.Array]:
+        window = grid(period, size)
+        return claims._quadrature(window.edges(claim_size)), claims._sf(window.reach)
+
+    return jax.vmap(seen)(periods)
 
 
 @compiled
-def contour(
+def along(
     process: Process,
-    law: Gridded,
-    abscissa: jax.Array,
+    laws: Gridded,
+    abscissas: jax.Array,
     size: int,
     direct: jax.Array | None = None,
     mean: jax.Array | None = None,
-    excess: Any = 0.0,
+    excesses: jax.Array | None = None,
+) -> list[Contour]:
+    """A contour for each grid, for the `direct` form of the inversion where that holds.
+
+    If they are given, each grid's mean claim is taken as one `mean` plus its own excess.
+    """
+    contours = jax.vmap(functools.partial(_contour, process, size, direct, mean))(laws, abscissas, excesses)
+    return [Contour(*(part[which] for part in contours)) for which in range(abscissas.size)]
+
+
+def _contour(
+    process: Process,
+    size: int,
+    direct: jax.Array | None,
+    mean: jax.Array | None,
+    law: Gridded,
+    abscissa: jax.Array,
+    excess: jax.Array | None,
 ) -> Contour:
-    """For the `direct` form of the inversion where that holds. The law's mean is `mean` + `excess`."""
     (_, rate, premium, diffusion), (rule, beyond, period) = process, law
     window = grid(period, size)
     mean = (rule.masses * rule.points).sum() if mean is None else mean
     s = abscissa + 1j * window.frequencies
-    curved = window.compensated_transform(rule, abscissa) - beyond - s * excess
+    curved = window.compensated_transform(rule, abscissa) - beyond - (0 if excess is None else s * excess)
     exponent = s * (diffusion * s + (premium - rate * mean)) + rate * curved
     slope = 2 * diffusion * s + premium - rate * window.transform(rule.times(rule.points), abscissa)
     start = jnp.where(diffusion > 0, s, rate / jnp.where(diffusion > 0, 1, premium) * (s * mean - curved))

@@ -18,7 +18,9 @@ from jaxruin.solvers.autodiff.tangents import clip_value, frozen
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.host import on_host, xp
 from jaxruin.solvers.laplace.divided_differences import COLUMNS
+from jaxruin.solvers.laplace.double_inversion import Contour
 from jaxruin.solvers.laplace.windows import cover
+from jaxruin.solvers.special.elementary import float_limits
 
 # Terms on a contour. Each size is compiled apart, so only laws with kinks, which often need it, get a third.
 _SMOOTH_SIZES = (COLUMNS, 64 * COLUMNS)
@@ -47,7 +49,7 @@ def _rows(process: Process, u: jax.Array, horizons: jax.Array, valid: jax.Array,
 
     def row(problem: Problem, points: jax.Array, wanted: jax.Array) -> tuple[jax.Array, jax.Array]:
         plain = functools.partial(_window, rtol, Bend.NONE)
-        curved = _for_curvature(rtol, problem)
+        curved, prepare = _for_curvature(rtol, problem), functools.partial(_prepared, points.size)
         return cover(
             plain,
             problem,
@@ -55,7 +57,7 @@ def _rows(process: Process, u: jax.Array, horizons: jax.Array, valid: jax.Array,
             wanted,
             sizes,
             for_curvature=curved,
-            prepare=_prepared,
+            prepare=prepare,
             costly=horizons.size > 1,
         )[:2]
 
@@ -116,12 +118,14 @@ def _efforts(process: Process, plans: Plan) -> tuple[int, ...]:
     return sizes[:-1] + lattice.SIZES[-1:] + sizes[-1:]
 
 
-def _prepared(problem: Problem, size: int) -> tuple[Problem, Any]:
-    return problem, None if size in lattice.SIZES else contours.in_time(problem, size)
+def _prepared(capitals: int, problem: Problem, size: int) -> tuple[Problem, Contour | None]:
+    """With the contour in z, if making it once for all windows is worth the code that it adds to compile."""
+    shared = size == COLUMNS and capitals > 1 and float_limits().bits == 64
+    return problem, contours.in_time(problem, size) if shared else None
 
 
 def _window(
-    rtol: float, bend: Bend, prepared: tuple[Problem, Any], u: jax.Array, top: jax.Array, size: int
+    rtol: float, bend: Bend, prepared: tuple[Problem, Contour | None], u: jax.Array, top: jax.Array, size: int
 ) -> Estimate:
     problem, time = prepared
     if size in lattice.SIZES:
