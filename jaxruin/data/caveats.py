@@ -18,8 +18,12 @@ def caveat(message: str) -> None:
     warn_user(message, DataWarning)
 
 
-def check_tail(largest: float, capitals: np.ndarray, fitted: Law | None) -> None:
-    """Warn where ruin rests on claims beyond the `largest` seen, under a `fitted` law or the sample."""
+def check_tail(largest: float, capitals: np.ndarray, fitted: Law | None, *, net: bool = False) -> None:
+    """Warn where ruin rests on claims beyond the `largest` seen, under a `fitted` law or the sample.
+
+    The amount is `net` if it is what the model pays of that claim, as after a treaty.
+    """
+    amount = f"which costs {figure(largest)} net" if net else figure(largest)
     if fitted is not None:
         beyond_largest = float(fitted.stop_loss(largest))
         share = 1.0 if beyond_largest == np.inf else beyond_largest / float(fitted.mean())
@@ -28,7 +32,7 @@ def check_tail(largest: float, capitals: np.ndarray, fitted: Law | None) -> None
         if share > _NOTABLE_SHARE:
             caveat(
                 f"The fitted law puts {share:.0%} of the mean claim in its tail beyond the largest claim "
-                f"seen, {figure(largest)}. Every figure rests on that extrapolation."
+                f"seen, {amount}. Every figure rests on that extrapolation."
             )
             return
     if (beyond := capitals[(capitals > largest) & (capitals < np.inf)]).size:
@@ -39,5 +43,5 @@ def check_tail(largest: float, capitals: np.ndarray, fitted: Law | None) -> None
         )
         caveat(
             f"From a capital of {figure(beyond.min())} up, the answer rests on the tail beyond the "
-            f"largest claim seen, {figure(largest)}. {effect}"
+            f"largest claim seen, {amount}. {effect}"
         )

@@ -26,6 +26,7 @@ _STEPS_TO_ANSWER = 4  # at least: a table of two steps each way then starts at h
 _CURVE_POINTS = 33
 _CURVE_FROM = 0.2  # of its end, unless the table starts lower. Capitals near 0 would take more inversions
 _BEYOND_TABLE = 1.1  # how far the curve runs past the largest capital
+_FEW_REPLICATES = 100  # below which each end of a 95% interval rests on one or two of them
 _COSTLY_PREMIUMS = 1  # capitals: each takes a search of about eight solutions
 
 
@@ -106,6 +107,11 @@ class Outlook:
     def answer(self) -> float | None:
         """The required capital, if it is positive and finite."""
         return self.required.value if self.required and 0 < self.required.value < math.inf else None
+
+    @property
+    def has_few_replicates(self) -> bool:
+        """Whether the bootstrap's own noise may be a few per cent of the capital."""
+        return 0 < self.replicates < _FEW_REPLICATES
 
     @property
     def focus(self) -> float:

@@ -121,6 +121,7 @@ def test_a_business_is_shown_gross_beside_net_and_in_words(run):
         f"Width of the layer {0.25 * np.exp(0.5) * (0.75 * (3 / 8 - 1 / 3) / 0.25 - 0.5 * 3 / 8) / net:+.2f}%"
         in rows
     )
+    assert "largest claim seen, which costs 1.5 net" in " ".join(run(f"{BUSINESS} --capital 3")[1].split())
     assert "reinsurance." not in out.replace("reinsurance. ", "")
 
 

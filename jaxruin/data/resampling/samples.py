@@ -158,17 +158,17 @@ class Samples:
 
     def check_tails(self, capitals: np.ndarray) -> None:
         """Warn where ruin rests on claims beyond those seen, net of treaties, in the largest line."""
-        exposed: list[tuple[float, Law | None]] = []
+        exposed: list[tuple[float, Law | None, bool]] = []
         for law in (expect_model(line).claims for line in _lines(self._model)):
             if not any(self._within(law)) or (largest := self._largest(law)) == np.inf:
                 continue  # the tail is that of a law which the user gave
             if any(source.fit for source in self._within(law)):
-                exposed.append((largest, law))
+                exposed.append((largest, law, id(law) not in self._sources))
             elif self._largest(law, stretch=2.0) > largest:  # or else a limit hides the tail
-                exposed.append((largest, None))
+                exposed.append((largest, None, id(law) not in self._sources))
         if exposed:
-            largest, fitted = max(exposed, key=lambda pair: pair[0])
-            check_tail(largest, capitals, fitted)
+            largest, fitted, net = max(exposed, key=lambda line: line[0])
+            check_tail(largest, capitals, fitted, net=net)
 
     def _largest(self, law: Law, stretch: float = 1.0) -> float:
         """The most that a claim costs if none exceeds `stretch` times the largest of its sample."""

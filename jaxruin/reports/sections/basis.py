@@ -14,7 +14,6 @@ from jaxruin.reports.outlook import Outlook
 from jaxruin.reports.study import Study
 
 _DIGITS = 6
-_FEW_REPLICATES = 100  # below which each end of a 95% interval rests on one or two of them
 
 
 def data(study: Study) -> Section:
@@ -108,7 +107,7 @@ def accuracy(analysis: Analysis) -> Section:
         notes.append(
             f"The intervals come from {min(counts):,} bootstrap resamples of the claims"
             f"{' and of their number' * study.vary_rate}"
-            f"{', which is few, so their ends are rough' * (min(counts) < _FEW_REPLICATES)}."
+            f"{', which is few, so their ends are rough' * analysis.main.has_few_replicates}."
         )
     if analysis.main.rows[analysis.main.focus].sensitivities:
         how = "derivatives" if study.is_exact(analysis.main.horizon) else "central differences"

@@ -78,7 +78,12 @@ def headline_figures(analysis: Analysis) -> list[tuple[str, str]]:
         held = max(study.capitals)
         caption = f"probability of ruin {units.within(main.horizon)}, from a capital of {units.given(held)}"
         found.append((chance(main.rows[held].ruin.value), caption))
-    elif main.answer is not None and main.averaged_capital is not None and main.averaged_capital < math.inf:
+    elif (
+        main.answer
+        and main.averaged_capital
+        and main.averaged_capital < math.inf
+        and not main.has_few_replicates
+    ):
         found.append(
             (units.money(main.averaged_capital), "capital needed, allowing for error in the estimates")
         )
@@ -119,7 +124,10 @@ def _uncertainty(study: Study, main: Outlook) -> str:
     if averaged is None:
         return found
     needed = _needed(study, Requirement(averaged, 0.0, True))
-    return f"{found} To meet the target on average over all of them, {needed}."
+    rough = (
+        f" These figures are rough, as they come from {main.replicates} resamples." * main.has_few_replicates
+    )
+    return f"{found} To meet the target on average over all of them, {needed}.{rough}"
 
 
 def _reinsurance(analysis: Analysis) -> str:
