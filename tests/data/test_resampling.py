@@ -3,12 +3,14 @@ import pickle
 import jax
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 
 import jaxruin as jxr
+from jaxruin.core.results import Solution
 from jaxruin.data.caveats import DataWarning
 from jaxruin.data.fitting import fit
 from jaxruin.data.resampling import bootstrap
+from jaxruin.data.resampling.averaging import averaged_capital, first_row
 from jaxruin.methods.ruin import ruin
 
 DATA = np.random.default_rng(0).exponential(2.0, 400)
@@ -161,6 +163,29 @@ def test_the_averaged_capital_meets_the_target_on_average(premium, target):
 
     expected = optimize.brentq(gap, 0, 1e6) if gap(0) > 0 else 0.0
     assert found.averaged_capital == pytest.approx(expected, rel=2e-6)
+
+
+def test_a_few_very_heavy_replicates_leave_the_averaged_capital_finite():
+    powers, target = np.append(np.linspace(0.8, 1.2, 98), [0.03, 0.04]), 0.001
+
+    def solve(u):
+        psi = (1 + u) ** -powers[:, None]
+        return Solution(psi, np.zeros_like(psi), psi > -1)
+
+    needed = target ** (-1 / powers) - 1
+    row = first_row(needed, False)
+    found = averaged_capital(
+        solve,
+        row,
+        solve(row),
+        size=row.size,
+        target=target,
+        rtol=1e-6,
+        needed=needed,
+        scale=float,
+        whole=False,
+    )
+    assert solve(np.array([found])).value.mean() == pytest.approx(target, rel=1e-6)
 
 
 def test_a_bootstrap_is_still_four_fields_and_pickles_and_prints():

@@ -16,7 +16,9 @@ NODES = 16
 """The least number of capitals in a row."""
 _FIRST_QUANTILES = 0.3, 0.95  # of the replicates' capitals: ψ is convex, so the answer is above their median
 _LEAST_WIDTH = 1e-3  # of the first row, as a share of its end
-_STRIDE, _MOST_STRIDES = 30.0, 6  # beyond a row that falls short; after 7e8 times, no capital is enough
+# A row that falls short is followed by one that goes so many times as far, and at least to the largest finite
+# capital of a replicate. After so many strides, 2e7 times beyond that, no capital is enough.
+_STRIDE, _MOST_STRIDES = 30.0, 6
 _ROOM = 4.0  # times the doubt, to each side of the estimate, in the next row
 _CLOSED = 0.01  # of the tolerance: a bracket so narrow will do even where ψ is steep, or jumps
 _MOST_ROUNDS = 16  # even at a jump of ψ every second one shrinks the bracket fifteenfold
@@ -75,7 +77,7 @@ def averaged_capital(
             if strides == _MOST_STRIDES or doomed.mean() >= target:
                 return np.inf
             strides += 1
-            ends = low, _STRIDE * (low or scale())
+            ends = low, max(_STRIDE * (low or scale()), needed[np.isfinite(needed)].max(initial=0.0))
         else:
             nearest = np.abs(row - high).argmin()
             if high == 0 or high - low <= (1 if whole and not enough[0] else _CLOSED * rtol * high):
