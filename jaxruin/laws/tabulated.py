@@ -26,7 +26,10 @@ _SAME_INDEX = 0.6  # a power of eps: a moment so near the tail's index is taken 
 def objection(verdict: Verdict) -> str:
     """Why a concrete tabulation is not sound, as the end of a sentence, and what to do."""
     if not verdict.normalised:
-        reason = f"its density integrates to {float(verdict.total):.9g} over its stated support, and not to 1"
+        reason = (
+            f"its density integrates to {float(verdict.total):.10g} over its stated support, and not to 1. "
+            "If it has a second, narrow peak, make it a Mixture of its parts"
+        )
     elif not verdict.followed:
         reason = "its density drops to 0 or NaN in a tail that is stated to have no end"
     else:

@@ -22,8 +22,9 @@ _DEGREE = 16
 _BETWEEN = 7  # the order of Lobatto's rule between two points. It has the ends, so no jump hides beside one
 _GRADING, _FIRST_PANELS = 1.4, 14  # to each side of the peak: a panel spans 0.4 of its distance from it
 _OFF_PEAK = 0.3819  # cuts the middle panel so that no edge falls on the peak, where it would hide a kink
-# Powers of eps: the error aimed at in L, 2e-12; the most that is accepted, 1e-8; and that of the total, 5e-7.
-_AIM, _ACCEPTED, _TOTAL = 0.75, 0.5, 0.4
+# Powers of eps: the error aimed at in L, 2e-12; the most that is accepted in L and in the total, 1e-8; and
+# the relative error of the masses beyond the table, 5e-7. A total that falls short may have missed a peak.
+_AIM, _ACCEPTED, _OUTER = 0.75, 0.5, 0.4
 _BLURS = 4.0  # the noise in L that is put down to the rounding of x, in units of the blur
 _BULK = 50.0  # the |L| beyond which a panel holds less mass than rounding
 _MOST_RISE = (
@@ -167,13 +168,14 @@ def tabulate(density: Density, fixed: Density, panels: int) -> tuple[Table, Verd
     limits, beyond = ends(fixed, centre)
     sides = centre + (limits[:, None] - centre) / _GRADING ** np.arange(_FIRST_PANELS)
     first = _in_order(xp.append(sides, sides[0, -1] + _OFF_PEAK * (sides[1, -1] - sides[0, -1])), panels)
-    edges = _refined(fixed, first, outer_masses(fixed, limits), panels)
+    outer = outer_masses(fixed, limits)
+    edges = _refined(fixed, first, outer, panels)
     at_edges, series, total = _log_odds(density, edges, outer_masses(density, limits))
     at_edges, total = xp.stop_gradient((at_edges, total))
     breaks, jumps = _breaks(first, edges, at_edges, panels // _PANELS_PER_BREAK)
     verdict = Verdict(
         total,
-        xp.abs(total - 1) < eps**_TOTAL,
+        xp.abs(total - 1) < eps**_ACCEPTED + eps**_OUTER * outer.sum(),
         (_excess(fixed, edges, at_edges, xp.stop_gradient(series)) < eps ** (_ACCEPTED - _AIM)).all(),
         fixed.support.bounded | ~fixed.usable(beyond[1]) | (at_edges[-1] > _LEAST_DEPTH * upper_depth()),
         jumps,

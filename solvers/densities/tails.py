@@ -20,6 +20,8 @@ _IN_LOGS = 2.0  # times the depth of underflow: a density that is finite there w
 _LEAST_POWER = 0.03  # a tail that bends less than one with this k is taken for a power with noise on it
 # Corrections to a gamma tail bias k by up to 2.4 times its change in one doubling, if they go as √x.
 _DRIFTS, _MOST_BIAS = 4.0, 0.25
+_CLOSER = 8.0  # the long step over the short one, whose five points then span a factor of 1.4 in x
+_LEAST_STEP = 1 / 6  # a power of eps: k is a third difference, which at this step keeps half the digits
 _MOST_POWER = 16.0  # of a tail that falls faster than any power of x, as Gompertz's does
 
 
@@ -64,9 +66,22 @@ def _farthest(density: Density, end: Any) -> Any:
 
 
 def upper_tail(density: Density, centre: Any, end: Any) -> Tail:
-    """The tail beyond the `end` of a table that peaks at `centre`."""
-    eps, far = float(float_limits().eps), _farthest(density, end)
+    """The tail beyond the `end` of a table that peaks at `centre`.
+
+    Long steps give the rate best. But they may reach back to where another part of a mixture prevails, so
+    short ones have the last word where they alone find the tail light, or exponential.
+    """
+    far = _farthest(density, end)
     step = xp.minimum(math.log(2), (far - centre) / 8)
+    least = xp.minimum(step, float(float_limits().eps) ** _LEAST_STEP)
+    wide, close = (_judged(density, far, one) for one in (step, xp.maximum(step / _CLOSER, least)))
+    overruled = (wide.power != 1) & ((close.power == 1) | (close.rate > wide.rate))
+    return Tail(*(xp.where(overruled, *pair) for pair in zip(close, wide, strict=True)))
+
+
+def _judged(density: Density, far: Any, step: Any) -> Tail:
+    """The tail, from five points a `step` apart that end at `far`."""
+    eps = float(float_limits().eps)
     points = far - step * np.arange(5.0)
     heights = density.height(points)
     bends = -xp.diff(heights, 2)
