@@ -148,3 +148,16 @@ def test_an_outside_family_pickles_and_is_fitted_again_in_a_bootstrap(library):
 def test_bad_families(family, error, message):
     with pytest.raises(error, match=message):
         fit(DATA, family)
+
+
+@pytest.mark.skipif(not hasattr(stats, "make_distribution"), reason="it came with SciPy 1.15")
+@pytest.mark.filterwarnings("ignore::jaxruin.DataWarning")
+@pytest.mark.slow
+def test_a_random_variable_of_scipys_is_fitted_through_a_function():
+    fisk = stats.make_distribution(stats.fisk)
+    for family in (fisk, fisk(c=2.0)):
+        with pytest.raises(ValueError, match="give a function that builds it"):
+            fit(DATA, family)
+    c, _, scale = stats.fisk.fit(DATA, floc=0)
+    found = fit(DATA, lambda c=2.0, scale=1.0: scale * fisk(c=c)).best
+    assert found.parameters == pytest.approx({"c": c, "scale": scale}, rel=1e-4)

@@ -142,6 +142,14 @@ def test_unpickled_fits_are_made_again_inside_other_laws():
         at_zero(SAMPLE, fit=fits)
 
 
+@pytest.mark.slow
+def test_a_discrete_law_of_scipys_is_no_sample():
+    scenarios = stats.rv_discrete(values=([10, 100], [0.99, 0.01]))
+    model = jxr.CramerLundberg(jxr.Mixture([SAMPLE.claims, scenarios], weights=[0.9, 0.1]), premium=20.0)
+    expected = [(0.9 * x.mean() + 0.1 * 10.9) / 20 for ((x, _),) in resampled(DATA)]
+    np.testing.assert_allclose(at_zero(model), expected, rtol=1e-6)
+
+
 def test_the_dual_model():
     found = bootstrap(jxr.DualModel(SAMPLE.claims, expenses=1.0), 3.0, key=KEY, replicates=5)
     roots = [

@@ -60,7 +60,6 @@ def test_a_family_that_we_have(family):
         (stats.pareto(3.0, loc=-2.0, scale=2.0), jxr.Lomax(shape=3.0, scale=2.0)),
         (stats.geom(0.3, loc=-1), jxr.Geometric(prob=0.3)),
         (stats.randint(1, 3), jxr.Discrete([0.0, 0.5, 0.5])),
-        (stats.rv_discrete(values=([1, 5], [0.2, 0.8])), jxr.Empirical([1.0, 5.0], weights=[0.2, 0.8])),
         (npd.Weibull(2.0, 3.0), jxr.Weibull(scale=2.0, shape=3.0)),
         (npd.Pareto(2.0, 3), jxr.Pareto(minimum=2.0, shape=3.0)),
         (npd.Chi2(5.0), jxr.Gamma(shape=2.5, rate=0.5)),
@@ -95,6 +94,48 @@ def test_kinks_and_ends_are_found():
     close(np.sort(jxr.as_law(stats.triang(0.25, loc=1.0, scale=4.0)).kinks()), [1, 2, 5], 1e-4)
     assert not jxr.as_law(stats.loglaplace(3.0))._smooth  # its kink is at the peak of the density of log x
     assert jxr.as_law(stats.maxwell())._smooth
+
+
+class TwoKinds(stats.rv_continuous):
+    """Exponential claims, with a share of another kind. The density underflows, as it is not in logs."""
+
+    def _pdf(self, x, share):
+        return (1 - share) * np.exp(-x) + share * self.other.pdf(x)
+
+
+def two_kinds(share, other):
+    return type("Kinds", (TwoKinds,), {"other": other})(a=0.0)(share)
+
+
+@pytest.mark.parametrize(
+    ("share", "other", "limit"),
+    [(0.5, stats.expon(scale=1 / 0.995), 0.995), (1e-3, stats.norm(1e3, 10.0), np.inf)],
+)
+def test_a_light_tail_that_changes_its_form_late_is_not_taken_for_heavy(share, other, limit):
+    close(table_of(two_kinds(share, other)).table.tail.rate, limit, 1e-3)
+
+
+def test_a_peak_that_the_table_misses_is_not_dropped():
+    rare = stats.truncnorm(-9.0, 9.0, loc=1e6, scale=1e3)  # it holds a tenth of the mean
+    with pytest.raises(ValueError, match=r"integrates to 0\.9999999 .*Mixture"):
+        jxr.as_law(two_kinds(1e-7, rare))
+    close(jxr.Mixture([stats.expon(), rare], weights=[1 - 1e-7, 1e-7]).sf(1e5), 1e-7)
+
+
+def test_listed_values():
+    law = jxr.as_law(stats.rv_discrete(values=([1, 5], [0.2, 0.8]))(loc=1))
+    close(law.sf([1.0, 2.0, 6.0]), [1.0, 0.8, 0.0])
+    assert law._span() == 1
+    assert (
+        repr(jxr.as_law(stats.randint(10**6, 10**6 + 2)))
+        == "Listed(values=[1000000, 1000001], masses=[0.5, 0.5])"
+    )
+
+
+def test_a_traced_parameter_of_scipys_is_refused_with_advice_that_works():
+    with pytest.raises(TypeError, match=r"traced parameter.*Scaled"):
+        jax.grad(lambda scale: jxr.as_law(stats.gamma(2.0, scale=scale)).mean())(3.0)
+    close(jax.grad(lambda scale: jxr.Scaled(stats.gamma(2.0), factor=scale).mean())(3.0), 2.0)
 
 
 def test_a_narrow_peak_and_a_noisy_tail():

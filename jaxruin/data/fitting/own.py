@@ -39,6 +39,11 @@ def own_family(given: Any) -> OwnFamily:
         family = _of_scipy(scipy_family, given)
     elif hasattr(given, "log_prob") and not isinstance(given, type):
         family = _of_numpyro(given)
+    elif hasattr(given, "iccdf"):
+        raise ValueError(
+            "SciPy does not name the parameters of a random variable. To fit its family, give a function "
+            "that builds it, such as lambda c=2.0, scale=1.0: scale * Fisk(c=c)."
+        )
     elif callable(given):
         family = _of_function(given)
     else:

@@ -14,6 +14,7 @@ import jax
 import numpy as np
 from scipy import stats
 
+from jaxruin.core.arrays import is_traced
 from jaxruin.core.display import show
 from jaxruin.core.fingerprints import digest_of
 from jaxruin.core.parameters import NON_NEGATIVE, POSITIVE, Real, argument, parameter
@@ -21,7 +22,6 @@ from jaxruin.laws import counts
 from jaxruin.laws.alias import Deferred
 from jaxruin.laws.base import Law
 from jaxruin.laws.burr import Burr
-from jaxruin.laws.empirical import Empirical
 from jaxruin.laws.excess import Excess
 from jaxruin.laws.exponential import Exponential
 from jaxruin.laws.gamma import Erlang, Gamma
@@ -30,7 +30,7 @@ from jaxruin.laws.half_normal import HalfNormal
 from jaxruin.laws.inverse_gaussian import InverseGaussian
 from jaxruin.laws.lognormal import Lognormal
 from jaxruin.laws.mixture import Mixture
-from jaxruin.laws.outside.shared import expect_non_negative, expect_single, listed
+from jaxruin.laws.outside.shared import Listed, expect_non_negative, expect_single, listed
 from jaxruin.laws.pareto import Lomax, Pareto
 from jaxruin.laws.ramps import Ramps
 from jaxruin.laws.shifted import Shifted
@@ -146,6 +146,11 @@ def from_scipy(name: str, value: Any) -> Law:
             )
         value = value()
     family = value.dist
+    if is_traced((value.args, value.kwds)):
+        raise TypeError(
+            f"{name} has a traced parameter, and SciPy cannot work inside jit, vmap, grad or sweep. Use a "
+            "law of jaxruin's or NumPyro's there, or vary the scale alone with Scaled(law, factor=scale)."
+        )
     keys = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = {"loc": 0.0, "scale": 1.0, **dict(zip(keys, value.args, strict=False)), **value.kwds}
     *shapes, loc, scale = (given[key] for key in keys)
@@ -158,7 +163,7 @@ def from_scipy(name: str, value: Any) -> Law:
         law = _FAMILIES[family.name](*map(float, shapes), *[scale] * (not discrete))
         return _starting_at(low, law, family.name, loc)
     if hasattr(family, "xk"):
-        return Empirical(family.xk + loc, weights=family.pk)
+        return Listed(family.xk + loc, family.pk / family.pk.sum())
     if discrete:
         return listed(name, low, high, value.pmf)
     if isinstance(family, stats.rv_histogram):

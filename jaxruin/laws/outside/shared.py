@@ -1,17 +1,38 @@
 """What the conversions from SciPy and NumPyro have in common: refusals, and laws with few values."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from jaxruin.core.parameters import NON_NEGATIVE, PROBABILITY, Condition, Real, parameter, sums_to_one
 from jaxruin.core.results import require
+from jaxruin.laws.alias import Deferred, forwarded
 from jaxruin.laws.base import Law
 from jaxruin.laws.counts import Discrete
 from jaxruin.laws.empirical import Empirical
 
 _MOST_VALUES = 2**20  # of a discrete law that is listed in full
 _MOST_COUNT = 2**16  # above this its masses are listed from its least value, and not from 0
+
+
+class Listed(Deferred):
+    """A law with a few values. Unlike an `Empirical` one it is no sample, so a bootstrap takes it as known.
+
+    Attributes:
+        values: The amounts.
+        masses: Their chances.
+    """
+
+    values: Real = parameter(NON_NEGATIVE, ndim=1)
+    masses: Real = parameter(PROBABILITY, ndim=1)
+    _span = forwarded("_span")
+
+    def _conditions(self) -> Iterator[Condition]:
+        yield sums_to_one("masses", self.masses)
+
+    def _equivalent(self) -> Law:
+        return Empirical(self.values, weights=self.masses)
 
 
 def expect_single(name: str, shape: tuple[int, ...]) -> None:
@@ -39,4 +60,4 @@ def listed(name: str, low: float, high: float, pmf: Callable[[np.ndarray], Any])
     if low % 1 == 0 and high < _MOST_COUNT:
         return Discrete(pmf(np.arange(high + 1.0)))
     values = low + np.arange(round(high - low) + 1.0)
-    return Empirical(values, weights=pmf(values))
+    return Listed(values, pmf(values))
