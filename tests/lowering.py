@@ -1,12 +1,20 @@
-"""Every question and its gradient lower for CUDA. `make lower` collects this file; `make test` does not."""
+"""Every question lowers for CUDA with none of the faults of `faults.py`: plain, differentiated and batched.
+
+`make lower` collects this file; `make test` does not. Nothing is run, so large batches cost nothing.
+"""
+
+import gc
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import numpyro.distributions
 import pytest
 import scipy.stats
 
 import jaxruin as jxr
+
+from .faults import CAPITALS, MODELS, faults
 
 CLAIMS = jxr.Limited(jxr.Lomax(shape=2.5, scale=1.5), limit=20)
 MODEL = jxr.CramerLundberg(CLAIMS, premium=1.3)
@@ -25,7 +33,7 @@ PLAN = jxr.Insurer(
     barrier=30,
 )
 REGIMES = jxr.RegimeSwitching([MODEL, RULE], [[-1, 1], [2, -2]])
-U, KEY = [1.0, 9.0], jax.random.key(0)
+U, KEY = np.linspace(1.0, 9.0, CAPITALS), jax.random.key(0)
 
 
 def ruin(**options):
@@ -42,6 +50,7 @@ QUESTIONS = {
     "rule": (RULE, ruin()),
     "rule, smooth law": (jxr.CramerLundberg(CLAIMS.law, premium=RULE.premium), ruin()),
     "horizon": (DIFFUSING, ruin(horizon=2)),
+    "horizons": (MODEL, lambda model: jxr.ruin_probability(model, U[:, None], horizon=[1, 2, 5])),
     "renewal": (jxr.SparreAndersen(CLAIMS, waiting=PHASES, loading=0.2), ruin()),
     "discrete": (DISCRETE, ruin()),
     "discrete horizon": (DISCRETE, ruin(horizon=5)),
@@ -57,7 +66,7 @@ QUESTIONS = {
     "log_ruin_probability": (DIFFUSING, lambda model: jxr.log_ruin_probability(model, U)),
     "ruin_bounds": (MODEL, lambda model: jxr.ruin_bounds(model, U)),
     "adjustment_coefficient": (MODEL, jxr.adjustment_coefficient),
-    "required_capital": (MODEL, lambda model: jxr.required_capital(model, 0.01)),
+    "required_capital": (MODEL, lambda model: jxr.required_capital(model, U / 100)),
     "required_premium": (MODEL, lambda model: jxr.required_premium(model, 9, 0.01)),
     "allocate_capital": (MODEL, lambda model: jxr.allocate_capital([model, model], 0.01)),
     "sensitivities": (MODEL, lambda model: jxr.sensitivities(model, U)),
@@ -66,6 +75,14 @@ QUESTIONS = {
         lambda model: [getattr(jxr.approximations, n)(model, U) for n in jxr.approximations.__all__],
     ),
     "aggregate_loss": (CLAIMS, lambda claims: jxr.aggregate_loss(jxr.Poisson(rate=9), claims).tvar(0.99)),
+    "aggregate by Panjer": (
+        CLAIMS,
+        lambda claims: jxr.aggregate_loss(jxr.Poisson(rate=9), claims, method="panjer").sf(U),
+    ),
+    "a law": (
+        PHASES,
+        lambda law: [law.sf(U), law.stop_loss(U), law.moment(2), law.mgf(0.5), law.quantile(U / 10)],
+    ),
     "renewal_function": (CLAIMS, lambda law: jxr.renewal_function(law, U)),
     "gerber_shiu": (DIFFUSING, lambda model: jxr.gerber_shiu(model, U, penalty=jnp.minimum, discount=0.1)),
     "ruin_by_cause": (DIFFUSING, lambda model: jxr.ruin_by_cause(model, U)),
@@ -81,34 +98,74 @@ QUESTIONS = {
     "path_cost": (RULE, lambda model: jxr.path_cost(model, [0, 1], [9, 0])),
 }
 SIMULATIONS = {
-    "simulate": lambda model: jxr.simulate(model, 9, horizon=2, key=KEY, paths=8),
+    "simulate": lambda model: jxr.simulate(model, 9, horizon=2, key=KEY, paths=99),
     "MonteCarlo": ruin(method=jxr.methods.MonteCarlo(KEY, 99)),
     "ImportanceSampling": ruin(method=jxr.methods.ImportanceSampling(KEY, 99)),
     "ConditionalMonteCarlo": ruin(method=jxr.methods.ConditionalMonteCarlo(KEY, 99)),
 }
 
 
-def lowers(function, argument):
+FURTHER = [
+    "gamma",
+    "phases",
+    "Panjer",
+    "a law",
+]  # each has custom rules, and a Hessian that is quick to trace
+
+
+@pytest.fixture(autouse=True)
+def accelerator(monkeypatch):
+    """The shapes that a GPU's owner would get."""
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    jax.config.update("jax_traceback_in_locations_limit", 0)  # which only slow the lowering
+    gc.freeze()  # as does searching the traces of earlier tests, which stay cached
+
+
+def flattened(argument, question):
+    """The sum of the answers as a function of the parameters, and those."""
     leaves, tree = jax.tree.flatten(argument)
-    flat = jax.jit(lambda leaves: jax.tree.leaves(function(jax.tree.unflatten(tree, leaves))))
-    exported = jax.export.export(flat, platforms=["cuda"])(leaves)
-    return exported.platforms == ("cuda",) and "callback" not in exported.mlir_module()
+
+    def total(leaves):
+        return sum(part.sum() for part in jax.tree.leaves(question(jax.tree.unflatten(tree, leaves))))
+
+    return total, leaves
+
+
+def check(leaves, **functions):
+    """No function has a fault. Those named for `vmap` get a batch of models."""
+    many = [np.broadcast_to(leaf, (MODELS, *np.shape(leaf))) for leaf in leaves]
+    found = {}
+    for name, function in functions.items():
+        traced = jax.jit(function).trace(many if name.startswith("vmap") else leaves)
+        found[name] = faults(traced.lower(lowering_platforms=("cuda",)).as_text())
+    assert {name: own for name, own in found.items() if own} == {}
 
 
 @pytest.mark.parametrize("name", QUESTIONS)
-def test_a_question_and_its_gradient(name):
+def test_a_question(name):
+    total, leaves = flattened(*QUESTIONS[name])
+    value, gradient = jax.jit(total), jax.jit(jax.grad(total))  # so that rules are traced as late as can be
+    check(leaves, plain=value, grad=gradient, vmap=jax.vmap(value), vmap_of_grad=jax.vmap(gradient))
+
+
+@pytest.mark.parametrize("name", FURTHER)
+def test_other_derivatives_in_float32(name):
     argument, question = QUESTIONS[name]
-
-    def total(argument):
-        return sum(part.sum() for part in jax.tree.leaves(question(argument)))
-
-    assert lowers(total, argument) and lowers(jax.grad(total), argument)
-
-
-@pytest.mark.parametrize("name", SIMULATIONS)
-def test_a_simulation(name):
-    assert lowers(SIMULATIONS[name], MODEL)
+    with jax.enable_x64(False):
+        total, leaves = flattened(jax.tree.map(np.float32, argument), question)
+        value = jax.jit(total)
+        check(leaves, jacfwd=jax.jacfwd(value), vmap_of_hessian=jax.vmap(jax.hessian(value)))
 
 
-def test_a_simulation_of_a_plan():
-    assert lowers(SIMULATIONS["simulate"], PLAN)
+@pytest.mark.parametrize(
+    ("name", "model"),
+    [*((name, MODEL) for name in SIMULATIONS), ("simulate", PLAN), ("ImportanceSampling", RULE)],
+)
+def test_a_simulation(name, model):
+    total, leaves = flattened(model, SIMULATIONS[name])
+    check(leaves, plain=total, vmap=jax.vmap(total))
+
+
+def test_a_gradient_can_be_exported():
+    total, leaves = flattened(*QUESTIONS["phases"])
+    assert jax.export.export(jax.jit(jax.grad(total)), platforms=["cuda"])(leaves).platforms == ("cuda",)
