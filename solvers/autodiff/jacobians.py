@@ -57,11 +57,16 @@ class _Substitute(NamedTuple):
 
 
 def differentiable(
-    function: Pointwise, *, costly: bool = False, curvature: Curvature | None = None
+    function: Pointwise,
+    *,
+    costly: bool = False,
+    curvature: Curvature | None = None,
+    for_slopes: Pointwise | None = None,
 ) -> Pointwise:
     """`function` with derivatives in its parameters and points.
 
     A `costly` function runs only where some point is wanted, and under `vmap` as `when_wanted` runs it.
+    A form `for_slopes` takes its place in first derivatives in which the points move.
     """
 
     def call(parameters: Any, points: jax.Array, wanted: jax.Array) -> tuple[jax.Array, Any]:
@@ -77,7 +82,10 @@ def differentiable(
             places = frozenset(i for i, leaf in enumerate(leaves) if id(leaf) in named)
             substitutes.append(_Substitute(on_leaves(form.function), places, form.only_need))
             form = form.milder
-        return _with_rule(on_leaves(function), costly, substitutes, first=True)(leaves, points, wanted)
+        sloped = None if for_slopes is None else on_leaves(for_slopes)
+        return _with_rule(on_leaves(function), costly, substitutes, sloped, first=True)(
+            leaves, points, wanted
+        )
 
     return call
 
@@ -107,7 +115,12 @@ def when_wanted(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _with_rule(
-    function: Pointwise, costly: bool, substitutes: Sequence[_Substitute], *, first: bool
+    function: Pointwise,
+    costly: bool,
+    substitutes: Sequence[_Substitute],
+    for_slopes: Pointwise | None = None,
+    *,
+    first: bool,
 ) -> Pointwise:
     wrapped = custom_jvp(functools.partial(in_wanted_cells, function) if costly else function)
 
@@ -118,7 +131,7 @@ def _with_rule(
         def extend(function: Pointwise) -> Pointwise:
             return functools.partial(_with_jacobian, function, moving, shifts, first)
 
-        extended = extend(function)
+        extended = extend(for_slopes if shifts and for_slopes is not None else function)
         later: list[_Substitute] = []
         for substitute in substitutes:
             needed = substitute.needed or shifts or not substitute.leaves.isdisjoint(moving)

@@ -33,13 +33,12 @@ from jaxruin.solvers.laplace.inversion import (
     Window,
     remainder_roundings,
 )
-from jaxruin.solvers.laplace.windows import NARROWEST, WIDEST, cover
+from jaxruin.solvers.laplace.windows import NARROWEST, cover
 from jaxruin.solvers.special.elementary import capped_exp, float_limits
 
 _ALIASING_MARGIN = 8  # on exp(−damping), since the contour is placed for only a rough rate of decay
 _MEAN_ROUNDINGS = 4  # in the mean claim, besides what its quadrature is seen to miss
 _FINEST_FOR_CURVATURE = 2**16  # points; on a finer grid, rounding in m″ would cost more than blur does
-_WIDEST_LEAN = 1 / 16  # of the top: 24 steps, where only a function that is nearly straight from 0 is settled
 _NARROWEST_FINEST = 0.97  # of the top: under a heavy tail, rounding grows tenfold from there down to 0.8
 # Where w is known by nodes, m″ holds the slope of the ripple that gridding them leaves. Panels of a few steps
 # lessen it, but their cost is quadratic, so the two grids are coarser.
@@ -57,13 +56,14 @@ def invert(equation: Equation, forcing: Forcing, u: jax.Array, wanted: jax.Array
     moves_kinks = () if equation.claims._smooth else equation.claims
     lean = equation.phi is None and _is_lean(equation.claims, rtol)
     return cover(
-        functools.partial(_in_window, rtol, coarse if lean else None),
+        functools.partial(_in_window, rtol, False),
         (equation, forcing),
         points,
         wanted,
         sizes,
         narrowest=NARROWEST if rtol >= FINEST_BELOW else _NARROWEST_FINEST,
-        widest=_WIDEST_LEAN if lean else WIDEST,
+        # Next to 0, a slope in u would magnify the ripple and the rounding of a lean window.
+        lean=functools.partial(_in_window, rtol, True) if lean else None,
         for_curvature=[(functools.partial(_for_curvature, rtol), moves_kinks)],
     )
 
@@ -82,10 +82,10 @@ def _is_lean(law: Law, rtol: float) -> bool:
 
 
 def _in_window(
-    rtol: float, lean_size: int | None, problem: Problem, u: jax.Array, top: jax.Array, size: int
+    rtol: float, lean: bool, problem: Problem, u: jax.Array, top: jax.Array, size: int
 ) -> Estimate:
     equation, forcing = problem
-    grid, scale = (top, size, Static(rtol * forcing.cancellation), size == lean_size), equation.scales.money
+    grid, scale = (top, size, Static(rtol * forcing.cancellation), lean), equation.scales.money
     claims = equation.claims
     jumps, overshoot, stop_loss = _seen_from(
         grid, claims, scale, equation.phi, u if on_host() or not claims._smooth else None

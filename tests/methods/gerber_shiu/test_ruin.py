@@ -181,3 +181,12 @@ def test_the_default_tolerance_is_honest_at_any_capital_and_loading():
             found, tight = jxr.solve(model, u), jxr.solve(model, u, method=jxr.methods.Auto(1e-9))
         assert found.ok.all()
         assert (np.abs(np.subtract(found.value, tight.value)) <= 2 * np.add(found.error, tight.error)).all()
+
+
+@pytest.mark.slow
+def test_the_slope_in_a_capital_next_to_zero_keeps_its_digits():
+    """Below all claims, 1 − ψ grows as exp(u/premium)."""
+    u, premium = np.array([5e-5, 3e-4, 2e-3]), 1.02
+    model = lognormal(-0.125, 0.5, premium=premium)
+    slopes = jax.grad(lambda u: jxr.ruin_probability(model, u).sum())(u)
+    assert_allclose(slopes, -(1 - 1 / premium) * np.exp(u / premium) / premium, atol=1e-5, rtol=0)
