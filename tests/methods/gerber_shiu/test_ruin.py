@@ -186,7 +186,7 @@ def test_the_default_tolerance_is_honest_at_any_capital_and_loading():
 @pytest.mark.slow
 def test_the_slope_in_a_capital_next_to_zero_keeps_its_digits():
     """Below all claims, 1 − ψ grows as exp(u/premium)."""
-    u, premium = np.array([5e-5, 3e-4, 2e-3]), 1.02
+    u, premium = np.array([3e-5, 3e-4, 3e-3]), 1.02
     model = lognormal(-0.125, 0.5, premium=premium)
     slopes = jax.grad(lambda u: jxr.ruin_probability(model, u).sum())(u)
     assert_allclose(slopes, -(1 - 1 / premium) * np.exp(u / premium) / premium, atol=1e-5, rtol=0)
