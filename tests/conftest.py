@@ -25,6 +25,11 @@ gc.set_threshold(100_000)  # tracing makes millions of objects, which the defaul
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with Ctrl-C ignored
 
 
+def pytest_make_parametrize_id(val, argname):
+    """The workers must agree on the names of the tests, and the bytes of an archive hold the time of day."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(autouse=True, scope="module")
 def release_compiled_code():
     """Each compiled kernel holds memory maps, and Linux allows a process about 65,000 of them."""
