@@ -1,43 +1,77 @@
-"""Names for the outputs of JAX's derivatives, which come in tuples: `grad.sigma` for the path `1.0`.
-
-The shape of a tuple does not say what it holds, and a decorator may keep a function's name and docstring yet
-change its result. So a function counts as a derivative only if it runs the very code of one that JAX makes
-here, for comparison. Any other keeps its paths.
-"""
+"""Names for the outputs of JAX's derivatives, which come in tuples: `grad.sigma` for the path `1.0`."""
 
 import functools
 import inspect
-from collections.abc import Callable, Iterable
-from contextlib import suppress
-from types import CodeType, FunctionType
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import jax
 
-from jaxruin.core.fingerprints import without_jit
+from jaxruin.core.fingerprints import trace, without_jit
+from jaxruin.sweeps.derivatives import Derivative, derivatives_of, returned_call
+from jaxruin.sweeps.program import Program, caller
 
-_DEEPEST = 8  # closures around the one that holds `argnums`: twice the four of `jax.grad`
-
-
-class _Derivative(NamedTuple):
-    """One transformation. Its `arguments` are a name or a tuple of names, as its `argnums` were given."""
-
-    arguments: str | tuple[str, ...]
-    with_value: bool
-    has_aux: bool
+_KNOWN: dict[Any, dict[str, str]] = {}  # so that a warm sweep does not trace its function twice
 
 
-def derivative_names(function: Any, axes: Iterable[str], paths: Iterable[str]) -> dict[str, str]:
+def derivative_names(function: Callable[..., Any], program: Program) -> dict[str, str]:
     """The name for each dotted path among a function's outputs, or none unless JAX put them in tuples."""
-    derivatives = _derivatives(function, axes)
-    if not any(each.with_value or each.has_aux or isinstance(each.arguments, tuple) for each in derivatives):
+    axes, paths = tuple(program.dtypes), tuple(program.outputs)
+    if derivatives := derivatives_of(function):
+        return _names(
+            derivatives, inspect.signature(function).bind(**{axis: axis for axis in axes}).args, paths
+        )
+    if not any(key.isdigit() for path in paths for key in path.split(".")):
         return {}
-    return {path: ".".join(_name(derivatives, path.split("."))) for path in paths}
+    function = without_jit(function)
+    own = function.func if isinstance(function, functools.partial) else function
+    key = getattr(own, "__code__", type(own)), program.function.digest, axes, paths
+    if key not in _KNOWN:
+        _KNOWN[key] = _passed_on(function, program) if _differentiates(program.function.jaxpr) else {}
+    return _KNOWN[key]
 
 
-def _name(derivatives: list[_Derivative], keys: list[str]) -> list[str]:
-    """JAX returns ((value, aux), gradient) or (derivative, aux), with the argument's index last of all."""
-    (arguments, with_value, has_aux), *inner = derivatives
+def _differentiates(jaxpr: Any) -> bool:
+    """Whether any operation comes from a derivative, in either mode."""
+    return any(
+        "jvp(" in str(equation.source_info.name_stack)
+        or (equation.primitive.name == "jit" and _differentiates(equation.params["jaxpr"]))
+        for equation in jaxpr.eqns
+    )
+
+
+def _passed_on(function: Callable[..., Any], program: Program) -> dict[str, str]:
+    """The names, if a function returns what a derivative gave it. This traces it again."""
+    names: dict[str, str] = {}
+
+    def cell(*values: jax.Array) -> None:
+        if call := returned_call(caller(function, list(program.dtypes)), *values):
+            axes = dict(zip(map(id, values), program.dtypes, strict=True))
+            given = [axes.get(id(argument)) for argument in call.arguments]
+            # The derivative in one of two places that an axis takes is not the derivative in that axis.
+            given = [axis if given.count(axis) == 1 else None for axis in given]
+            names.update(_names(call.derivatives, given, tuple(program.outputs)))
+
+    trace(cell, *(jax.ShapeDtypeStruct((), dtype) for dtype in program.dtypes.values()))
+    return names
+
+
+def _names(derivatives: list[Derivative], axes: Sequence[str | None], paths: Sequence[str]) -> dict[str, str]:
+    """`axes` has the axis that each positional argument is, or None where it is anything else."""
+    if not any(each.with_value or each.has_aux or isinstance(each.argnums, Sequence) for each in derivatives):
+        return {}
+    known = all(axes[argnum] for each in derivatives for argnum in jax.tree.leaves(each.argnums))
+    if not known and len(derivatives) > 1:  # the path would not show where one derivative's keys end
+        return {}
+    return {path: ".".join(_name(derivatives, axes if known else (), path.split("."))) for path in paths}
+
+
+def _name(derivatives: list[Derivative], axes: Sequence[Any], keys: list[str]) -> list[str]:
+    """JAX returns ((value, aux), gradient) or (derivative, aux), with a scalar argument's index last of all.
+
+    Without `axes`, the path within the derivative stays as it is.
+    """
+    (argnums, with_value, has_aux), *inner = derivatives
     if with_value:
         if keys[0] == "0":
             return ["aux", *keys[2:]] if has_aux and keys[1] == "1" else ["value"]
@@ -46,56 +80,12 @@ def _name(derivatives: list[_Derivative], keys: list[str]) -> list[str]:
         if keys[0] == "1":
             return ["aux", *keys[1:]]
         keys = keys[1:]
-    if isinstance(arguments, tuple):
-        arguments, keys = arguments[int(keys[-1])], keys[:-1]
+    if not axes:
+        return ["grad", *keys]
+    if isinstance(argnums, Sequence):
+        argnums, keys = argnums[int(keys[-1])], keys[:-1]
     if inner:
-        keys = _name(inner, ["0", *keys] if has_aux else keys)
+        keys = _name(inner, axes, ["0", *keys] if has_aux else keys)
         if keys[0] == "grad":
-            return ["hessian", *keys[1:], arguments]
-    return ["grad", *keys, arguments]
-
-
-def _derivatives(function: Any, axes: Iterable[str]) -> list[_Derivative]:
-    """The transformations that made a function, outermost first. `jax.hessian` is two."""
-    found, layer = [], _unwrapped(function)
-    while (made := _closures(layer)) and made[0] in _with_value():
-        codes, settings = made
-        positional = inspect.signature(function).bind(**{axis: axis for axis in axes}).args
-        arguments = jax.tree.map(positional.__getitem__, settings["argnums"])
-        found.append(_Derivative(arguments, _with_value()[codes], bool(settings["has_aux"])))
-        layer = _unwrapped(layer.__wrapped__)
-    return found
-
-
-def _unwrapped(function: Any) -> Any:
-    """A function without the wrappers that change neither its result nor the places of its arguments."""
-    inner = (
-        function.func if type(function) is functools.partial and not function.args else without_jit(function)
-    )
-    return function if inner is function else _unwrapped(inner)
-
-
-def _closures(function: Any) -> tuple[tuple[CodeType, ...], dict[str, Any]] | None:
-    """The code of each function down to the one that closes over a derivative's settings, and those."""
-    codes: list[CodeType] = []
-    with suppress(ValueError):  # a cell is empty, or there is not just one function to follow
-        while isinstance(function, FunctionType) and len(codes) < _DEEPEST:
-            codes.append(function.__code__)
-            cells = [cell.cell_contents for cell in function.__closure__ or ()]
-            held = dict(zip(function.__code__.co_freevars, cells, strict=True))
-            if {"argnums", "has_aux"} <= held.keys():
-                return tuple(codes), held
-            [function] = [value for value in cells if isinstance(value, FunctionType)]
-    return None
-
-
-@functools.cache
-def _with_value() -> dict[tuple[CodeType, ...], bool]:
-    """Whether the value comes too, by the code of each of JAX's derivatives."""
-    transformations: list[Callable[..., Any]] = [jax.value_and_grad, jax.grad, jax.jacfwd, jax.jacrev]
-    return {
-        made[0]: transform is jax.value_and_grad
-        for transform in transformations
-        for has_aux in (False, True)
-        if (made := _closures(transform(abs, has_aux=has_aux)))
-    }
+            return ["hessian", *keys[1:], axes[argnums]]
+    return ["grad", *keys, axes[argnums]]

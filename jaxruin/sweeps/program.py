@@ -71,7 +71,7 @@ def _trace(function: Callable[..., Any], types: dict[str, Any]) -> Program:
     dtypes = {name: np.dtype(jax.dtypes.canonicalize_dtype(kind)) for name, kind in types.items()}
     scalars = [jax.ShapeDtypeStruct((), dtype) for dtype in dtypes.values()]
     try:
-        jaxpr, shapes = trace(_caller(function, list(dtypes)), *scalars)
+        jaxpr, shapes = trace(caller(function, list(dtypes)), *scalars)
     except jax.errors.JAXTypeError as error:
         error.add_note(
             "A sweep traces its function as jax.jit does: use jax.numpy, and jnp.where in place of if. "
@@ -87,7 +87,7 @@ def _trace(function: Callable[..., Any], types: dict[str, Any]) -> Program:
     return Program(TracedFunction(jaxpr), (tuple(outputs), repr(jax.config.values)), dtypes, outputs)
 
 
-def _caller(function: Callable[..., Any], names: list[str]) -> Callable[..., Any]:
+def caller(function: Callable[..., Any], names: list[str]) -> Callable[..., Any]:
     """`function` of its arguments in the order of `names`, passed by position if possible, for `jax.grad`."""
     try:
         signature = inspect.signature(function)

@@ -78,8 +78,8 @@ class Sweep:
             A `DataArray` if `fn` returns one array, or else a `Dataset` with a variable for each array under
             its dotted path. The axes are its first dimensions, and the arrays' own follow as `dim_0`,
             `dim_1`, …. Its attributes count the `cells`, the `invalid_cells`, which hold a NaN, and the
-            `inaccurate_cells`, which missed a tolerance. If `fn` is `jax.value_and_grad` of a function, or
-            another derivative that returns a tuple, the variables are `value`, `grad.<argument>` and `aux`.
+            `inaccurate_cells`, which missed a tolerance. If `fn` returns the tuple of `jax.value_and_grad`
+            or of another derivative, the variables are `value`, `grad.<argument>` and `aux`.
 
         Raises:
             ValueError: If the results would not fit in memory, or `store` is not this sweep's store.
@@ -92,7 +92,7 @@ class Sweep:
         hosts, grid = Hosts(self._devices), self._grid
         with hosts.together(), tracing_for(hosts.devices[0]), ExitStack() as stack:
             program = as_program(self._fn, grid)
-            results = Results(grid, program, derivative_names(self._fn, grid.arguments, program.outputs))
+            results = Results(grid, program, derivative_names(self._fn, program))
             labels = [hashlib.sha256(values.tobytes()).digest() for _, values in grid.coords.values()]
             hosts.agree((program.function.digest, list(program.outputs), grid.shape, labels))
             batches = functools.cache(lambda: Batches(program, grid, hosts.devices, self._batch_size))
