@@ -59,8 +59,9 @@ class Stepper:
                 misfit = error
         raise TypeError(
             f"This optimizer cannot be used ({misfit}). optimize takes optax optimisers that turn one "
-            "gradient into one step, also under lookahead, and need no other arguments than value, grad, "
-            "value_fn, obj_fn and grad_fn. Try optax.adam(0.01), optax.lbfgs() or the default."
+            "gradient into one step, and need no other arguments than value, grad, value_fn, obj_fn and "
+            "grad_fn. lookahead passes none of these on to the optimiser inside it. "
+            "Try optax.adam(0.01), optax.lbfgs() or the default."
         ) from misfit
 
     def step(self, numbers: Any, gradient: Any, value: Any, *context: Any) -> Any:

@@ -224,6 +224,7 @@ PER_EXAMPLE = optax.stateless(lambda gradients, params: -gradients.mean(0))
         ((lambda p: p["a"], {"a": 1.0}), {"bounds": {"b": (0, 1)}}, ValueError, "names 'b'"),
         ((jnp.square, 1.0), {"optimizer": optax.adam}, TypeError, "optax optimiser"),
         ((jnp.square, 1.0), {"optimizer": NEEDS_A_BATCH}, TypeError, "'batch'.*value, grad, value_fn"),
+        ((jnp.square, 1.0), {"optimizer": lookahead(PLATEAU)}, TypeError, "'value'.*lookahead passes none"),
         ((jnp.sum, np.ones(2)), {"optimizer": PER_EXAMPLE}, TypeError, "steps of shapes.*one gradient"),
     ],
 )
