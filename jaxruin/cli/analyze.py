@@ -15,10 +15,10 @@ from jaxruin.cli.modelling import study_of
 from jaxruin.cli.request import Request
 from jaxruin.core import cache
 from jaxruin.data.caveats import DataWarning
+from jaxruin.data.fitting.results import SAMPLE
 from jaxruin.data.reading import read_claims
 from jaxruin.data.wording import with_flags
 from jaxruin.reports import analysis
-from jaxruin.reports.analysis import SAMPLE
 from jaxruin.reports.as_html import check_page_path, write_page
 from jaxruin.reports.as_text import as_text
 from jaxruin.solvers.host import setting

@@ -8,8 +8,9 @@ import numpy as np
 
 from jaxruin.cli.request import Request
 from jaxruin.data.fitting import Fit
+from jaxruin.data.fitting.results import SAMPLE
 from jaxruin.data.reading import Claims
-from jaxruin.reports.analysis import SAMPLE, Analysis
+from jaxruin.reports.analysis import Analysis
 from jaxruin.reports.outlook import Outlook
 from jaxruin.reports.sections.conclusion import sentence
 

@@ -10,11 +10,11 @@ from jaxruin.cli.request import AUTO, Request
 from jaxruin.data.arrivals import Arrivals
 from jaxruin.data.caveats import DataWarning, caveat
 from jaxruin.data.fitting import Fit, Fits, fit
+from jaxruin.data.fitting.results import SAMPLE
 from jaxruin.data.reading import Claims
 from jaxruin.laws import Empirical
 from jaxruin.models.insurer import Insurer
 from jaxruin.models.treaties import ExcessOfLoss
-from jaxruin.reports.analysis import SAMPLE
 from jaxruin.reports.budget import budget_of
 from jaxruin.reports.outlook import claim_sized_capitals
 from jaxruin.reports.study import Study

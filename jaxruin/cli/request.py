@@ -7,8 +7,8 @@ import numpy as np
 from jaxruin.core.arrays import as_count
 from jaxruin.core.parameters import NON_NEGATIVE, POSITIVE, REAL, Range
 from jaxruin.data.fitting.fitter import law_name
+from jaxruin.data.fitting.results import SAMPLE
 from jaxruin.models.priced import LOADING
-from jaxruin.reports.analysis import SAMPLE
 from jaxruin.reports.study import MOST_CAPITALS, MOST_HORIZONS, REPLICATES, distinct_horizons
 from jaxruin.reports.units import as_currency, share
 

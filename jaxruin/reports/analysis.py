@@ -16,6 +16,7 @@ from jaxruin.core.programs import Care
 from jaxruin.core.results import AccuracyWarning
 from jaxruin.data.caveats import DataWarning, caveat
 from jaxruin.data.fitting import Fit
+from jaxruin.data.fitting.results import SAMPLE
 from jaxruin.data.resampling.replicates import care_for
 from jaxruin.data.resampling.samples import Samples
 from jaxruin.laws import Empirical
@@ -27,14 +28,14 @@ from jaxruin.reports.study import Study
 from jaxruin.reports.units import Column, share
 from jaxruin.solvers.host import setting
 
-SAMPLE = "sample"
-
 # How much is asked of a classical model, and of a costly one, whose report then takes under a minute.
 _REPLICATES, _COSTLY_REPLICATES = 200, 32
 _COSTLY_RIVALS = 2  # fitted laws besides the one in use
-_SAME_LIKELIHOOD = (
-    1e-3  # two families that come this near have found one law, as Lomax and generalised Pareto do
-)
+# Two families that come this near have found one law, as Lomax and generalised Pareto do.
+_SAME_LIKELIHOOD = 1e-3
+# Resamples that are expected outside an interval, at least. From 2 on it has its level, and at 1.5 it misses
+# a third too often.
+_LEAST_OUTSIDE = 1.5
 
 
 class Alternative(NamedTuple):
@@ -79,6 +80,11 @@ class Analysis:
         return self.study.units.column(self.main.focus)
 
     @property
+    def fewest_replicates(self) -> int:
+        """Among the horizons that have a bootstrap, or 0 if none has."""
+        return min((one.replicates for one in self.outlooks if one.replicates), default=0)
+
+    @property
     def laws_left_out(self) -> list[str]:
         """The plausible laws that are not among the alternatives."""
         tried = {one.name for one in self.alternatives}
@@ -115,6 +121,7 @@ def analyze(study: Study) -> Analysis:
         budget = budget_of(study.model, outlooks[-1].focus) if has_budget else None
         analysis = Analysis(study, outlooks, budget, _alternatives(study, outlooks[-1]), messages)
         _check_fit(study)
+        _check_level(analysis)
         _check_tail(analysis)
         _check_profit(analysis)
     return analysis
@@ -128,7 +135,14 @@ def _replicates(study: Study, horizon: float | None) -> int:
         return 0
     if not study.is_costly(horizon):
         return _REPLICATES
-    return _COSTLY_REPLICATES if horizon == study.horizons[-1] else 0
+    if horizon != study.horizons[-1]:
+        return 0
+    return min(max(_COSTLY_REPLICATES, _least_replicates(study.level)), _REPLICATES)
+
+
+def _least_replicates(level: float) -> int:
+    """The range of n resamples misses a share 2/(n + 1) of all others, and no interval can be wider."""
+    return math.ceil(_LEAST_OUTSIDE / (1 - level)) - 1
 
 
 def _outlook(study: Study, horizon: float | None, replicates: int) -> Outlook:
@@ -188,6 +202,15 @@ def _check_fit(study: Study) -> None:
         caveat("The claims reject every law that was fitted, so the figures rest on the sample itself.")
 
 
+def _check_level(analysis: Analysis) -> None:
+    level = analysis.study.level
+    if 0 < (count := analysis.fewest_replicates) < _least_replicates(level):
+        caveat(
+            f"The whole range of {count:,} resamples is only a {share((count - 1) / (count + 1), 4)} "
+            f"interval, not one of {share(level, 6)}. Take {round(2 / (1 - level)):,} or more."
+        )
+
+
 def _check_tail(analysis: Analysis) -> None:
     study = analysis.study
     if not study.has_data or study.structure.dual:
@@ -195,7 +218,7 @@ def _check_tail(analysis: Analysis) -> None:
     capitals = [
         float(f"{capital:.4g}") if capital == outlook.answer else capital  # as the tables have it
         for outlook in analysis.outlooks
-        for capital in (*study.capitals, outlook.focus)
+        for capital in (*study.capitals, *study.untabulated, outlook.focus)
         if outlook.rows[capital].ruin.value < 1
     ]
     samples = Samples(study.model, [study.fit] if study.fit else [])

@@ -3,7 +3,7 @@
 A search for each replicate's capital takes about six solutions, and one solution costs as much at a hundred
 capitals as at one. So the capitals are read off each replicate's curve instead, to far better than the
 resampling's own noise. `bootstrap` makes its own searches where all digits are wanted, or where the curves
-do not reach far enough.
+do not reach far enough or fall in steps.
 """
 
 import math
@@ -13,6 +13,7 @@ import numpy as np
 
 from jaxruin.data.caveats import DataWarning
 from jaxruin.data.resampling import Bootstrap, bootstrap
+from jaxruin.data.resampling.results import percentile_ends
 from jaxruin.questions.ruin import solve
 from jaxruin.reports.outlook import ROUGHLY, Band, Outlook, Range
 from jaxruin.reports.study import Study
@@ -22,6 +23,7 @@ _POINTS = 80  # which with the table's and the band's fit in one padded row
 _LEAST_SPAN, _MOST_SPAN = (1 / 3, 2.5), (1e-3, 1e4)  # as multiples of the required capital
 _OF_TARGET = 15.0, 1 / 300  # ψ at their ends, if it goes on as a power of the capital
 _STEP = 1.1  # the factor on the capital from which that power is found
+_MOST_SHIFT = 0.01  # of a capital, on half the points. A smooth curve is then read to a quarter of this
 
 
 def add_intervals(study: Study, outlook: Outlook, replicates: int) -> None:
@@ -87,14 +89,21 @@ def _around(study: Study, outlook: Outlook, answer: float) -> np.ndarray:
 def read_capitals(u: np.ndarray, psi: np.ndarray, target: float, level: float) -> tuple[Range, float] | None:
     """The interval for the capital and the averaged capital, from a row of ψ(u) for each replicate.
 
-    It is None if any of them lies outside `u`. The standard error is NaN if any replicate's capital does.
+    It is None if any of them lies outside `u`, or moves when every second point is left out. The standard
+    error is NaN if any replicate's capital lies outside.
     """
-    capitals = np.array([_crossing(u, row, target) for row in psi])
-    lower = float(np.quantile(capitals, (1 - level) / 2, method="lower"))
-    upper = float(np.quantile(capitals, (1 + level) / 2, method="higher"))
-    averaged = _crossing(u, psi.mean(axis=0), target)
-    if not all(0 < capital < math.inf for capital in (lower, upper, averaged)):
+
+    def read(points: slice) -> tuple[np.ndarray, np.ndarray]:
+        capitals = np.array([_crossing(u[points], row[points], target) for row in psi])
+        averaged = _crossing(u[points], psi.mean(axis=0)[points], target)
+        return capitals, np.array([*percentile_ends(capitals, level), averaged])
+
+    capitals, figures = read(slice(None))
+    if not np.all((figures > 0) & (figures < math.inf)):
         return None
+    if not all(np.allclose(read(slice(first, None, 2))[1], figures, _MOST_SHIFT, 0) for first in (0, 1)):
+        return None
+    lower, upper, averaged = figures.tolist()
     is_known = np.all((capitals > 0) & (capitals < math.inf))
     return Range(lower, upper, float(capitals.std(ddof=1)) if is_known else math.nan), averaged
 

@@ -3,6 +3,7 @@
 import re
 
 from jaxruin.data.fitting.fitter import LAWS
+from jaxruin.data.fitting.results import SAMPLE
 
 _PROPER = [
     "burr",
@@ -32,7 +33,7 @@ def in_words(name: str) -> str:
 
 def law_name(name: str) -> str:
     """That of a fit, or of the sample."""
-    return "the sample itself" if name == "sample" else in_words(name)
+    return "the sample itself" if name == SAMPLE else in_words(name)
 
 
 def capitalised(text: str) -> str:

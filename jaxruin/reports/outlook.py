@@ -110,7 +110,7 @@ class Outlook:
 
     @property
     def has_few_replicates(self) -> bool:
-        """Whether the bootstrap's own noise may be a few per cent of the capital."""
+        """Whether the bootstrap's own noise is a good part of the interval."""
         return 0 < self.replicates < _FEW_REPLICATES
 
     @property

@@ -7,6 +7,7 @@ to compile than the rest of a report. Exact ones are for programs that read all 
 import dataclasses
 import math
 import re
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -49,6 +50,9 @@ _OF_LAW = {
 }
 _AMOUNTS = ("premium", "expenses", "volatility", "barrier")
 _MOST_DOUBT = 0.05  # of an elasticity, or of 1: with more, a difference is left blank
+# As multiples of √tolerance, which is what the error of ψ can cost an elasticity at the first. The shorter
+# ones are for where log ψ bends within it, as it does in the premium of a large book or on a thin margin.
+_STEPS = (1.0, 0.1, 0.01)
 
 
 class Sensitivity(NamedTuple):
@@ -160,21 +164,35 @@ def _differences(
     model: Any, inputs: dict[str, _Input], u: np.ndarray, horizon: float | None, method: Method
 ) -> tuple[Solution, dict[str, np.ndarray]]:
     """ψ, and its derivatives in the logarithms of the inputs."""
-    step = math.sqrt(method._tolerance(horizon))  # so that the error of ψ costs no more than this
-    factors = np.exp([-step, step])
-    moved = {key: [_scaled(model, one.paths, factor) for factor in factors] for key, one in inputs.items()}
+    changes = {key: partial(_scaled, model, one.paths) for key, one in inputs.items()}
     if _amounts(model) is None:
-        moved[CLAIM_SIZE] = [_with_larger_claims(model, factor) for factor in factors]
-    around, pairs = jax.device_get(_solved(model, moved, u, np.outer([1.0, *factors], u), horizon, method))
-    psi, *pair = (Solution(*(part[at] for part in around)) for at in range(3))
+        changes[CLAIM_SIZE] = partial(_with_larger_claims, model)
+    rises = {key: np.full(u.shape, np.nan) for key in (CAPITAL, *changes)}
+    tolerance = method._tolerance(horizon)
+    for step in math.sqrt(tolerance) * np.array(_STEPS):
+        factors = np.exp([-step, step])
+        moved = {key: [change(factor) for factor in factors] for key, change in changes.items()}
+        around, pairs = jax.device_get(
+            _solved(model, moved, u, np.outer([1.0, *factors], u), horizon, method)
+        )
+        psi, *pair = (Solution(*(part[at] for part in around)) for at in range(3))
+        for key, (below, above) in ({CAPITAL: pair} | pairs).items():
+            rises[key] = np.where(np.isnan(rises[key]), _rise(below, psi, above, step), rises[key])
+        is_resolved = psi.error < tolerance * psi.value  # or else a shorter step would be no help
+        blank = {key for key, rise in rises.items() if np.any(np.isnan(rise) & is_resolved)}
+        if not blank:
+            break
+        changes = {key: change for key, change in changes.items() if key in blank}
+    return psi, rises
 
-    def rise(below: Solution, above: Solution) -> np.ndarray:
-        left, right = np.log(psi.value / below.value) / step, np.log(above.value / psi.value) / step
-        doubt = (below.error / below.value + above.error / above.value) / (2 * step) + abs(right - left) / 2
-        elasticity = (left + right) / 2
-        return np.where(doubt <= _MOST_DOUBT * np.maximum(abs(elasticity), 1), elasticity * psi.value, np.nan)
 
-    return psi, {CAPITAL: rise(*pair)} | {key: rise(*pairs[key]) for key in moved}
+def _rise(below: Solution, psi: Solution, above: Solution, step: float) -> np.ndarray:
+    """A central difference, or NaN where the errors of ψ, a bend or a kink leave it in doubt."""
+    left, right = np.log(psi.value / below.value) / step, np.log(above.value / psi.value) / step
+    doubt = (below.error / below.value + above.error / above.value) / (2 * step) + abs(right - left) / 2
+    elasticity = (left + right) / 2
+    is_known = np.isfinite(doubt) & (doubt <= _MOST_DOUBT * np.maximum(abs(elasticity), 1))
+    return np.where(is_known, elasticity * psi.value, np.nan)
 
 
 def _scaled(model: Any, paths: tuple[str, ...], factor: float) -> Any:

@@ -103,6 +103,11 @@ class Study:
         return np.asarray(law.data) if isinstance(law, Empirical) and law.weights is None else None
 
     @property
+    def is_rejected(self) -> bool:
+        """Whether the claims reject the fitted law that is in use."""
+        return self.fit is not None and self.fit.rejected
+
+    @property
     def has_data(self) -> bool:
         """Whether there is anything to resample."""
 

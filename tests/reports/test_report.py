@@ -94,7 +94,7 @@ def test_capitals_read_off_the_curves_are_those_of_the_bootstrap(written):
     lines = written(model, target=0.01, fit=fitted, replicates=20, key=key)
     ends = f"{round(exact.required_capital.lower, -2):,.0f} to {round(exact.required_capital.upper, -2):,.0f}"
     assert f"Its 95% interval|{ends}" in lines
-    assert cell(lines, "Allowing for estimation error") == pytest.approx(exact.averaged_capital, rel=5e-4)
+    assert cell(lines, "Allowing for estimation error") == round(exact.averaged_capital, -2)
 
 
 def test_curves_that_do_not_reach_the_target_give_no_capital():
@@ -104,6 +104,58 @@ def test_curves_that_do_not_reach_the_target_give_no_capital():
     assert (lower, upper, averaged) == pytest.approx((12.5, 50, 87.5 / 3))
     assert read_capitals(u, psi, 0.008, 0.95) is None
     assert read_capitals(u, psi, 0.3, 0.95) is None
+
+
+def test_curves_that_fall_in_steps_give_no_capital():
+    u = np.geomspace(1, 7.5, 80)
+    for cliffs in np.random.default_rng(0).uniform(2, 5, (20, 3, 1)):
+        assert read_capitals(u, np.where(u < cliffs, 0.006, 0.001), 0.005, 0.95) is None
+
+
+@pytest.mark.parametrize("margin", [5e-4, 4e-3])
+def test_a_thin_margin_keeps_its_sensitivities(written, margin):
+    premium, u = 1 + margin, 4 / margin  # log ψ = −log c − (1 − 1/c) u, for unit claims at a unit rate
+    lines = written(jxr.CramerLundberg(CLAIMS, rate=1.0, premium=premium * 1e6), capital=u * 1e6)
+    moves = lines[lines.index("What moves the answer") :]
+    assert cell(moves, "Premium") == pytest.approx(-1 - u / premium, rel=1e-3)
+    assert cell(moves, "Size of all claims") == pytest.approx(1 + u, rel=1e-3)
+    assert "The figures are slopes" in moves[6]
+
+
+@pytest.mark.slow
+def test_a_large_book_keeps_its_sensitivities(written):
+    def model(premium):
+        return jxr.CramerLundberg(CLAIMS, rate=1e5, premium=premium * 1e6)
+
+    lines = written(model(100_100.0), capital=1e9, horizon=1.0)
+    low, high = (jxr.ruin_probability(model(c), 1e9, horizon=1.0) for c in (100_090.0, 100_110.0))
+    moves = lines[lines.index("What moves the answer") :]
+    assert cell(moves, "Premium") == pytest.approx(np.log(high / low) * 100_100 / 20, rel=3e-3)
+
+
+@pytest.mark.slow
+def test_a_rise_in_a_negative_input_takes_it_towards_zero(written):
+    lines = written(jxr.CramerLundberg(CLAIMS, rate=10.0, loading=-0.2), capital=1e7, horizon=1.0)
+    assert cell(lines[lines.index("What moves the answer") :], "Loading") < 0
+
+
+@pytest.mark.filterwarnings("ignore::jaxruin.DataWarning")
+def test_too_few_resamples_for_the_level_are_warned_of(written):
+    fitted = jxr.fit(AMOUNTS, "exponential").best
+    model = jxr.CramerLundberg(fitted.law, loading=0.25)
+    lines = written(model, target=0.01, fit=fitted, replicates=24, level=0.99)
+    assert (
+        "The whole range of 24 resamples is only a 92% interval, not one of 99%. Take 200 or more." in lines
+    )
+
+
+@pytest.mark.slow
+def test_a_rejected_law_is_not_among_those_that_the_data_allow(written):
+    fits = jxr.fit(AMOUNTS, ["exponential", "lognormal"])
+    model = jxr.CramerLundberg(fits["lognormal"].law, loading=0.25)
+    lines = written(model, target=0.01, fit=fits, replicates=0)
+    assert "lognormal" not in next(line for line in lines if line.startswith("Across the laws"))
+    assert any("The claims reject the law in use" in line for line in lines)
 
 
 @pytest.mark.slow

@@ -84,13 +84,19 @@ class Bootstrap(_Intervals):
         )
 
 
+def percentile_ends(replicates: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
+    """Order statistics, which unlike interpolated quantiles stay meaningful beside an infinite capital."""
+    return (
+        np.quantile(replicates, (1 - level) / 2, axis=0, method="lower"),
+        np.quantile(replicates, (1 + level) / 2, axis=0, method="higher"),
+    )
+
+
 def interval(name: str, found: Solution, level: float) -> Interval:
     """The interval of answers whose first is for the samples themselves, and the rest for resamples."""
     values, errors, ok = (np.asarray(part) for part in found)
     replicates = values[1:]
-    # Order statistics, unlike interpolated quantiles, stay meaningful beside an infinite capital.
-    lower = np.quantile(replicates, (1 - level) / 2, axis=0, method="lower")
-    upper = np.quantile(replicates, (1 + level) / 2, axis=0, method="higher")
+    lower, upper = percentile_ends(replicates, level)
     with np.errstate(invalid="ignore"):
         spread = np.where(np.isinf(replicates).any(axis=0), np.inf, replicates.std(axis=0, ddof=1))
         blurred = ~ok & ~(errors <= NEGLIGIBLE * (upper - lower))

@@ -10,11 +10,12 @@ from jaxruin.reports.names import capitalised, law_name
 from jaxruin.reports.outlook import Outlook, Range, Requirement
 from jaxruin.reports.parts import parts_of
 from jaxruin.reports.sections.conclusion import target_in_words
-from jaxruin.reports.sensitivities import CAPITAL
+from jaxruin.reports.sensitivities import CAPITAL, Sensitivity
 from jaxruin.reports.units import chance, odds, share
 
 _HIGHEST_LOADING = 1.0  # that is worth quoting, unless the present one is over half of it
 _MOST_COLUMNS = 3  # of sensitivities, one for each capital
+_STEEP = 20.0  # an elasticity at which the effect of a whole 1% is a tenth off the slope
 
 
 def _between(interval: Range | None, words: Callable[[float], str]) -> str:
@@ -39,7 +40,7 @@ def capital(analysis: Analysis) -> Section:
             needed(one.required) for one in outlooks
         ],
         f"Its {share(study.level)} interval": [_between(one.capital_range, end) for one in outlooks],
-        "Allowing for estimation error": [money.estimate(one.averaged_capital) for one in outlooks],
+        "Allowing for estimation error": [money.estimate(one.averaged_capital, 3) for one in outlooks],
     }
     rows = [[name, *(cell or "–" for cell in cells)] for name, cells in lines.items() if any(cells)]
     header = [money.name, *(capitalised(study.units.within(one.horizon)) for one in outlooks)]
@@ -49,6 +50,10 @@ def capital(analysis: Analysis) -> Section:
             "The interval shows how far another sample of claims could have moved the capital. The last "
             "line is the one capital that meets the target on average over such samples."
         )
+        if analysis.main.has_few_replicates:
+            note += f" With only {analysis.main.replicates} resamples, another draw can move both a long way."
+        if not all(one.replicates for one in outlooks):
+            note += " To save time, they are not found for every horizon."
         blocks.append(Note(note))
     return Section("target", f"Capital for a probability of ruin of {target_in_words(study.aim)}", blocks)
 
@@ -153,18 +158,18 @@ def sensitivities(analysis: Analysis) -> Section:
     if main.answer is not None and inputs and (slope := inputs[CAPITAL].elasticity) < 0:
         # By the implicit function theorem, since ψ stays at the target.
         columns["Capital needed"] = {
-            key: -one.elasticity / slope for key, one in inputs.items() if key != CAPITAL
+            key: -_of_a_rise(one) / slope for key, one in inputs.items() if key != CAPITAL
         }
     given = sorted(set(study.capitals), reverse=True)[: _MOST_COLUMNS - len(columns)]
     for u in given or [main.focus]:
         heading = "Probability of ruin" + (f" at {units.given(u)}" if u != main.answer else "")
-        columns[heading] = {key: main.rows[u].sensitivities[key].elasticity for key in inputs}
+        columns[heading] = {key: _of_a_rise(main.rows[u].sensitivities[key]) for key in inputs}
     first = next(iter(columns.values()))
-    keys = [key for key in inputs if any(math.isfinite(one.get(key, math.nan)) for one in columns.values())]
-    bars = {key: value if math.isfinite(value := first.get(key, 0.0)) else 0.0 for key in keys}
-    keys.sort(key=lambda key: -round(abs(bars[key]), 6))
+    bars = {key: value if math.isfinite(value := first.get(key, 0.0)) else 0.0 for key in inputs}
+    keys = sorted(inputs, key=lambda key: -round(abs(bars[key]), 6))
+    values = [value for one in columns.values() for value in one.values()]
     title = "What moves the answer"
-    if not any(abs(value) > 0 for one in columns.values() for value in one.values()):
+    if not any(abs(value) > 0 for value in values):
         return Section("sensitivities", title, [])
     rows = [
         [inputs[key].label or "", *(_change(one.get(key, math.nan)) for one in columns.values())]
@@ -179,8 +184,17 @@ def sensitivities(analysis: Analysis) -> Section:
         f"For ruin {units.within(main.horizon)}. Each change is relative: a rise of 1% takes 10% to 10.1%."
         + "".join(f" The {name} stays as given while the other inputs move." for name in held)
     )
+    if any(abs(value) > _STEEP for value in values):
+        note += " The figures are slopes: the large ones hold in proportion for a much smaller rise."
+    if not all(map(math.isfinite, values)):
+        note += " A dash is a slope that could not be found, as at a kink or at a tiny probability."
     table = Table(["A rise of 1% in", *columns], rows, (0,), bars=[bars[key] for key in keys])
     return Section("sensitivities", title, [table, Note(note)])
+
+
+def _of_a_rise(one: Sensitivity) -> float:
+    """The elasticity, turned round for a negative input, which falls when it is made 1% larger."""
+    return -one.elasticity if one.elasticity * one.derivative < 0 else one.elasticity
 
 
 def _change(elasticity: float) -> str:
@@ -217,8 +231,9 @@ def laws(analysis: Analysis) -> Section:
         },
         marked=(0,),
     )
+    rejected = "the law in use, but none of the others" if study.is_rejected else "none of these laws"
     note = (
-        f"For ruin {units.within(main.horizon)}. The claims reject none of these laws, which differ mostly "
+        f"For ruin {units.within(main.horizon)}. The claims reject {rejected}. The laws differ mostly "
         "in claims larger than any seen. The sample itself allows no such claim."
     )
     if getattr(study.model, "loading", None) is not None:

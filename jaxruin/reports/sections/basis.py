@@ -103,9 +103,10 @@ def accuracy(analysis: Analysis) -> Section:
     notes = [*dict.fromkeys(_method(study, one) for one in outlooks)]
     if analysis.main.answer is not None and analysis.main.required is not None:
         notes.append(f"The numerical error of the capital needed is {analysis.main.required.error:.1e}.")
-    if counts := [one.replicates for one in outlooks if one.replicates]:
+    if count := analysis.fewest_replicates:
+        or_more = " or more" * any(one.replicates > count for one in outlooks)
         notes.append(
-            f"The intervals come from {min(counts):,} bootstrap resamples of the claims"
+            f"The intervals come from {count:,}{or_more} bootstrap resamples of the claims"
             f"{' and of their number' * study.vary_rate}"
             f"{', which is few, so their ends are rough' * analysis.main.has_few_replicates}."
         )

@@ -111,22 +111,22 @@ def _hopeless(main: Outlook) -> str:
 
 def _uncertainty(study: Study, main: Outlook) -> str:
     units, interval, averaged = study.units, main.rows[main.focus].interval, main.averaged_capital
+    rough = (
+        f" These figures are rough, as they come from {main.replicates} resamples." * main.has_few_replicates
+    )
     opening, level = "Another sample of claims could have put", f"({share(study.level)} interval)"
     if main.answer is None or (capitals := main.capital_range) is None:
         if interval is None or chance(interval.lower) == chance(interval.upper):
             return ""
         return (
             f"{opening} the probability of ruin at {units.given(main.focus)} anywhere from "
-            f"{chance(interval.lower)} to {chance(interval.upper)} {level}."
+            f"{chance(interval.lower)} to {chance(interval.upper)} {level}.{rough}"
         )
     upper = "no finite amount" if capitals.upper == math.inf else units.money(capitals.upper)
     found = f"{opening} the capital anywhere from {units.money(capitals.lower)} to {upper} {level}."
     if averaged is None:
-        return found
+        return found + rough
     needed = _needed(study, Requirement(averaged, 0.0, True))
-    rough = (
-        f" These figures are rough, as they come from {main.replicates} resamples." * main.has_few_replicates
-    )
     return f"{found} To meet the target on average over all of them, {needed}.{rough}"
 
 
@@ -148,8 +148,11 @@ def _reinsurance(analysis: Analysis) -> str:
 def _choice_of_law(analysis: Analysis) -> str:
     if not (alternatives := analysis.alternatives) or alternatives[0].capital is None:
         return ""
-    ranked, money = sorted(alternatives, key=lambda one: one.capital or 0.0), analysis.study.units.money
+    allowed = alternatives[1:] if analysis.study.is_rejected else alternatives
+    ranked, money = sorted(allowed, key=lambda one: one.capital or 0.0), analysis.study.units.money
     least, most = (f"{money(one.capital or 0.0)} ({law_name(one.name)})" for one in (ranked[0], ranked[-1]))
     if ranked[0].capital == ranked[-1].capital:
         return ""
-    return f"Across the laws of claim size that the data allow, the capital runs from {least} to {most}."
+    left_out = len(analysis.laws_left_out)
+    laws = f"{len(allowed)} of the {len(allowed) + left_out}" if left_out else "the"
+    return f"Across {laws} laws of claim size that the data allow, the capital runs from {least} to {most}."

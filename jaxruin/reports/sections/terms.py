@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxruin.core.display import shown_fields
+from jaxruin.data.fitting.results import SAMPLE
 from jaxruin.data.wording import figure
 from jaxruin.laws import Empirical, Law
 from jaxruin.models.plans import Plan, Schedule
@@ -153,12 +154,10 @@ def model(analysis: Analysis) -> Section:
         return Section("model", "Model", blocks + _switching(study))
     terms = _terms(study.model, study)
     if study.claims is not None:  # whose law is just the fit's or the sample
-        name = f"the fitted {law_name(study.fit.name)} law" if study.fit else law_name("sample")
+        name = f"the fitted {law_name(study.fit.name)} law" if study.fit else law_name(SAMPLE)
         terms["Size of claims"] = f"{name}, with a mean of {study.units.money(study.mean_claim, _DIGITS)}"
     if not study.has_rate:
-        terms["Number of claims"] = (
-            "unknown, and not needed: the file has no dates, and the loading is enough"
-        )
+        terms["Number of claims"] = "unknown, and not needed: no dates give it, and the loading is enough"
     elif arrivals is not None:
         terms["Number of claims"] += (
             f" (± {figure(arrivals.standard_error, 2)}), from {arrivals.start} to {arrivals.end}"
