@@ -23,7 +23,7 @@ from jaxruin.methods.derivatives import derivatives, derivatives_with_errors
 from jaxruin.models.base import Model
 from jaxruin.models.lines import Rescaled
 
-_SLACK = 1e3  # times the tolerance of ψ: derivatives that miss Euler's identity by more are not to be trusted
+_DIGITS = 0.5  # the share of ψ's digits to which derivatives must meet Euler's identity, to be trusted
 
 
 def euler_shares(
@@ -41,7 +41,7 @@ def euler_shares(
     else:
         slopes, found = derivatives(*arguments)
         errors, ok = None, found.ok
-    return _shares(capital, Solution(slopes, errors, ok), _SLACK * method._tolerance(horizon))
+    return _shares(capital, Solution(slopes, errors, ok), method._tolerance(horizon) ** _DIGITS)
 
 
 @compiled
