@@ -137,6 +137,12 @@ def missing_scale(problem: Problem, point: Point, found: Optimality) -> np.ndarr
     return np.where(doubtful & sloping, np.minimum(far / default_tolerance(), room), factors)
 
 
+def prices(problem: Problem, point: Point, found: Optimality) -> np.ndarray:
+    """The multipliers, with 0 for a constraint that is clearly slack, where the fit leaves a trace of one."""
+    change = np.abs(point.normals) @ _reach(problem, point)
+    return np.where(-point.constraints > default_tolerance() ** 0.5 * change, 0.0, found.multipliers)
+
+
 def _reach(problem: Problem, point: Point) -> np.ndarray:
     """The longest move that the gain counts: a parameter's scale, or its size if it has outgrown that."""
     return np.maximum(problem.sizes(point), 1.0)

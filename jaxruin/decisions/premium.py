@@ -23,8 +23,11 @@ from jaxruin.decisions.search import Outcome
 from jaxruin.methods.backward.scope import expect_covered
 from jaxruin.models.base import Model, expect_model
 from jaxruin.models.priced import PRICED
+from jaxruin.questions.arguments import as_horizon
+from jaxruin.questions.ruin import solve
 
 _OBJECTIVES = "premium", "profit"
+_AMPLY = 0.5  # a ψ that is below this share of the target, error and all, needs no digits of its own
 _INSTEAD = "Write the objective and the constraint as functions of the prices, and use optimize."
 
 
@@ -107,7 +110,8 @@ def optimize_premium(
         raise ValueError(f'objective = {brief(objective)} must be "premium" or "profit".')
     if cost is not None and objective == "profit":
         raise ValueError('cost is a function of the premium, so it has no part in objective="profit".')
-    horizon = None if horizon is None else argument("horizon", horizon, POSITIVE, ndim=0)
+    if (horizon := as_horizon(horizon)) is not None:
+        horizon = argument("horizon", horizon, POSITIVE, ndim=0)
     PRICED.expect(structure.features(), "optimize_premium", _INSTEAD)
     expect_covered(structure, horizon, "optimize_premium", "Compare prices by the paths of simulate.")
     targets = np.asarray(argument("target", target, Range(0.0, 1.0)), float)
@@ -147,24 +151,37 @@ def _optimum(
     (objective, _), (log_ruin, _) = searches.at(point.x)
     ruin, advice = math.exp(log_ruin.value), "Check the result with solve."
     checked(objective, "optimize_premium's objective", advice)
-    # A ψ far below the target needs no digits of its own.
-    amply = ruin == 0 or ruin * math.exp(min(log_ruin.error, 1.0) + 1) < target
-    checked(log_ruin._replace(ok=log_ruin.ok | amply), "optimize_premium's log ψ", advice)
     numbers = space.numbers(point.x)
+    model = pricing.model_with(numbers)
+    if not log_ruin.ok:
+        found = solve(model, pricing.u, horizon=pricing.horizon)
+        amply = float(found.value) + float(found.error) < _AMPLY * target
+        checked(log_ruin._replace(ok=amply), "optimize_premium's log ψ", advice)
+    if not converged:
+        message = f"For a target of {target:g}, ψ = {ruin:.6g} was reached. " + (
+            _shortfall(model, pricing.horizon) if ruin > target else message
+        )
     return PremiumOptimum(
         space.params(numbers),
         float(objective.value),
         converged,
         point.constraints[:1],
         steps,
-        message if converged else f"For a target of {target:g}, ψ = {ruin:.6g} was reached. {message}",
-        pricing.model_with(numbers),
+        message,
+        model,
         multipliers=multipliers[:1],
         objective=pricing.payoff,
         target=target,
         ruin_probability=ruin,
         price_of_safety=float(multipliers[0]) / target,  # the multiplier is the price of log ψ
     )
+
+
+def _shortfall(model: Model, horizon: Any) -> str:
+    """What to do about a target that was not met."""
+    if horizon is None and expect_model(model).barriers:
+        return "The target is infeasible: under a barrier, ruin is certain in the end. Give a horizon."
+    return "The target may be infeasible: raise it or the capital, widen the bounds, or start elsewhere."
 
 
 def _stacked(optima: Sequence[PremiumOptimum]) -> PremiumOptimum:

@@ -1,25 +1,29 @@
 """The search for the best price at one target, and then at the next."""
 
 import functools
+import itertools
 from typing import Any
 
 import numpy as np
 
 from jaxruin.core.remembering import MEMORY
 from jaxruin.core.results import default_tolerance
-from jaxruin.decisions.descent import quasi_newton
+from jaxruin.decisions.descent import Descent, quasi_newton
 from jaxruin.decisions.optimization import QUASI_NEWTON_STEPS
 from jaxruin.decisions.price_space import PriceSpace
 from jaxruin.decisions.pricing import Measured, Pricing
 from jaxruin.decisions.problem import Problem
 from jaxruin.decisions.search import Outcome, search
 from jaxruin.decisions.space import Space
+from jaxruin.decisions.subproblem import Point
 from jaxruin.questions.arguments import explain_nan
 from jaxruin.solvers.host import setting
 from jaxruin.solvers.special.elementary import float_limits
 
 _HOPELESS = np.log(0.99)  # log ψ above which its slope says too little about the way to the target
 _NO_DIGIT = 0.1  # the error in log ψ from which on its slope is noise
+_STALLED = 0.5  # of log(ψ/target): Newton's steps to a target within reach leave less than this share
+_OUT_OF_REACH = 0.01  # of it too: where the slopes promise less within the bounds, ψ is at its least
 
 
 class PremiumSearch:
@@ -41,11 +45,17 @@ class PremiumSearch:
         return self._measured(tuple(x.astype(float_limits().dtype).astype(float)))
 
     def start(self) -> np.ndarray:
-        """The model's own price, unless ruin is all but certain there and not so at another."""
+        """The model's own price, unless ruin is all but certain there and less so at another."""
         space, pricing = self._space, self._pricing
         first = pricing.model_with(space.numbers(space.start))
         explain_nan(first, sum(part.solution.value for part in self.at(space.start)), pricing.horizon)
-        return next((x for x in space.starts() if self.at(x)[1].solution.value < _HOPELESS), space.highest())
+
+        def risk(x: np.ndarray) -> float:
+            log_ruin = float(self.at(x)[1].solution.value)
+            return np.inf if np.isnan(log_ruin) else log_ruin
+
+        hopeful = next((x for x in space.starts() if risk(x) < _HOPELESS), None)
+        return min(space.highest(), *space.starts(), key=risk) if hopeful is None else hopeful
 
     def best(self, target: float, start: np.ndarray) -> Outcome:
         """The best of the searches for a target. Its first constraint is log(ψ/target)."""
@@ -54,7 +64,9 @@ class PremiumSearch:
 
         def searched(x: np.ndarray, within: Space = space) -> Outcome:
             problem = Problem(within, linearise)
-            return search(problem, problem.at(x), quasi_newton, QUASI_NEWTON_STEPS)
+            return search(
+                problem, problem.at(x), functools.partial(self._descent, target), QUASI_NEWTON_STEPS
+            )
 
         def rank(outcome: Outcome) -> tuple[float, float]:
             """A search that did not converge wins only by more than the tolerance."""
@@ -67,6 +79,37 @@ class PremiumSearch:
             if whole.at(x).finite:
                 outcomes.append(searched(searched(x, space.with_levels_of(x)).point.x if rates_first else x))
         return min(outcomes, key=rank)._replace(steps=sum(outcome.steps for outcome in outcomes))
+
+    def _descent(self, target: float, problem: Problem, start: Point) -> Descent:
+        """The steps of SQP, which end at the safest price if they stall short of a target that it misses too.
+
+        Where a demand puts the least ψ inside the bounds, SQP alone would circle it for a hundred solutions.
+        """
+        within_reach, before = False, np.inf
+        for point, promising in quasi_newton(problem, start):
+            yield point, promising
+            excess = point.constraints[0]
+            within_reach |= excess <= default_tolerance()
+            if not within_reach and excess > _STALLED * before:
+                safer = problem.at(self._safer(target, problem.space, point.x))
+                if not (within_reach := safer.constraints[0] <= 0):
+                    yield safer, False
+                    return
+            before = excess
+
+    def _safer(self, target: float, space: Space, x: np.ndarray) -> np.ndarray:
+        """Lower ψ from x, whatever it costs, until it meets the target or is at its least."""
+
+        def without_objective(numbers: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+            values, rows = self._linearised(target, numbers)
+            return values[1:], rows[1:]
+
+        problem = Problem(space, without_objective)
+        for point, promising in itertools.islice(quasi_newton(problem, problem.at(x)), QUASI_NEWTON_STEPS):
+            downhill = np.select([point.gradient > 0, point.gradient < 0], list(problem.room(point)))
+            if promising or point.value <= 0 or -point.gradient @ downhill < _OUT_OF_REACH * point.value:
+                break
+        return point.x
 
     def _linearised(self, target: float, numbers: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
         """What is minimised, the target with room for the solver's tolerance, and the order of the levels."""

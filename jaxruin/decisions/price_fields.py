@@ -13,6 +13,7 @@ import equinox as eqx
 from jaxruin.core.arrays import brief
 from jaxruin.core.closures import Closure
 from jaxruin.models.base import Model
+from jaxruin.models.lines import Combined
 from jaxruin.models.plans import Plan, Schedule
 
 Path = tuple[str | int, ...]
@@ -45,6 +46,12 @@ def _named(term: Any, path: Path, name: str) -> Iterator[tuple[str, Path]]:
 
 def free_fields(model: Model, bounds: Any) -> Fields:
     """Where the fields that `bounds` names are in a model."""
+    if isinstance(model, Combined):
+        raise TypeError(
+            "optimize_premium chooses one price, and combined lines have one each. Use optimize, with an "
+            "objective and a constraint that build the lines from their prices and combine them, such as "
+            "-expected_profit(...) and log_ruin_probability(...) - log(target)."
+        )
     price = "premium" if getattr(model, "loading", None) is None else "loading"
     fields: Fields = {}
     if getattr(model, price, None) is not None:

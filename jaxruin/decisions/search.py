@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxruin.core.arrays import brief
 from jaxruin.decisions.descent import Descent, quasi_newton
-from jaxruin.decisions.optimality import Optimality, missing_scale, optimality, probed_optimality
+from jaxruin.decisions.optimality import Optimality, missing_scale, optimality, prices, probed_optimality
 from jaxruin.decisions.problem import Problem, precision
 from jaxruin.decisions.subproblem import Point
 from jaxruin.sweeps.progress import Update, progress_bar
@@ -47,7 +47,7 @@ def search(
         point, found = walk.follow(descend(problem, start))
         while found is not None and found.holds:
             if ((factors := missing_scale(problem, point, found)) == 1).all():
-                return Outcome(point, found.multipliers, True, walk.steps, "Converged.")
+                return Outcome(point, prices(problem, point, found), True, walk.steps, "Converged.")
             if walk.steps == limit:
                 break
             walk.last = walk.best = problem.rescale(factors, point)

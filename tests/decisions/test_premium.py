@@ -106,7 +106,7 @@ def test_a_frontier_against_closed_forms():
     for index in (0, 2):
         lower, higher = (closed_forms(binding(targets[index] + step))[1] for step in (-1e-7, 1e-7))
         np.testing.assert_allclose(found.price_of_safety[index], (higher - lower) / 2e-7, 1e-4)
-    assert found.price_of_safety[1] * 0.1 < 1e-5 * found.value[1]
+    assert found.price_of_safety[1] == 0
 
     one = found[2]
     assert (one.target, one.converged, one.value) == (0.005, True, found.value[2])
@@ -117,6 +117,79 @@ def test_a_frontier_against_closed_forms():
     assert len(ax.collections[0].get_offsets()) == 1
     with pytest.raises(ValueError, match="array of targets"):
         jxr.plots.frontier(one)
+
+
+@pytest.mark.slow
+def test_the_advice_for_combined_lines():
+    """Two halves of `INSURER` are best priced alike, and as it is."""
+
+    def business(loadings):
+        terms = {"rate": 5.0, "demand": demand, "expenses": 0.4}
+        return jxr.combine([jxr.Insurer(CLAIMS, loading=loading, **terms) for loading in loadings])
+
+    best = jxr.optimize(
+        lambda loadings: -jxr.expected_profit(business(loadings), 20.0, discount=0.05),
+        [0.45, 0.55],
+        bounds=(0.3, 0.65),
+        subject_to=lambda loadings: jxr.log_ruin_probability(business(loadings), 20.0) - np.log(0.008),
+    )
+    assert best.converged
+    np.testing.assert_allclose(best.params, brentq(lambda x: closed_forms(x)[0] - 0.008, 0.3, 0.65), 1e-4)
+
+
+def in_closed_form(monkeypatch, limit=np.inf):
+    """Put `closed_forms` in place of the solvers, with NaN above a `limit`. It gives the loadings tried."""
+    tried = set()
+
+    def measure(quantity):
+        def measured(_, numbers):
+            tried.add(loading := float(numbers["loading"]))
+            below, value, above = (quantity(*closed_forms(loading + step)) for step in (-1e-6, 0, 1e-6))
+            value = value if loading <= limit else np.nan
+            return Measured(Solution(value, 0.0, True), {"loading": (above - below) / 2e-6})
+
+        return measured
+
+    monkeypatch.setattr(Pricing, "objective", measure(lambda _, profit: profit))
+    monkeypatch.setattr(Pricing, "log_ruin", measure(lambda ruin, _: min(np.log(ruin), 0.0)))
+    return tried
+
+
+GOAL = {"discount": 0.05, "objective": "profit", "bounds": {"loading": (0.1, 1.0)}}
+
+
+@pytest.mark.parametrize("target", [1e-5, 1e-3, 0.0045])
+def test_a_target_below_the_least_ruin_is_soon_given_up(monkeypatch, target):
+    tried = in_closed_form(monkeypatch)
+    with pytest.warns(RuntimeWarning, match="infeasible: raise it or the capital"):
+        best = jxr.optimize_premium(INSURER, 20.0, target=target, **GOAL)
+    least = minimize_scalar(lambda loading: closed_forms(loading)[0], bounds=(0.3, 1.0)).fun
+    np.testing.assert_allclose(best.ruin_probability, least, 1e-3)
+    assert len(tried) <= 30
+
+
+def test_targets_that_are_barely_within_reach_and_slack(monkeypatch):
+    in_closed_form(monkeypatch)
+    found = jxr.optimize_premium(INSURER, 20.0, target=[0.00454, 0.5], horizon=np.inf, **GOAL)
+    assert found.converged.all() and found.price_of_safety[0] > 0 and found.price_of_safety[1] == 0
+    np.testing.assert_allclose(found.ruin_probability[0], 0.00454, 2e-6)
+
+
+def test_certain_ruin_under_a_barrier_with_no_answer_at_the_highest_price(monkeypatch):
+    in_closed_form(monkeypatch, limit=0.03)
+    model = jxr.Insurer(CLAIMS, loading=0.01, barrier=30.0)
+    with pytest.warns(RuntimeWarning, match="ψ = 1 was reached.*Give a horizon"):
+        jxr.optimize_premium(model, 20.0, target=0.01, **GOAL | {"bounds": {"loading": (0.005, 1.0)}})
+
+
+def test_a_ruin_probability_without_digits_must_be_below_the_target_with_its_error(monkeypatch):
+    in_closed_form(monkeypatch)
+    lost = Measured(Solution(-np.inf, np.inf, False), {"loading": np.nan})
+    monkeypatch.setattr(Pricing, "log_ruin", lambda *_: lost)
+    monkeypatch.setattr("jaxruin.decisions.premium.solve", lambda *_, horizon: Solution(0.0, 1e-12, True))
+    assert jxr.optimize_premium(INSURER, 20.0, target=1e-9, **GOAL).converged
+    with pytest.warns(jxr.AccuracyWarning, match="log ψ missed"):
+        jxr.optimize_premium(INSURER, 20.0, target=1e-14, **GOAL)
 
 
 @pytest.mark.slow
@@ -163,6 +236,8 @@ def test_a_name_stands_for_that_field_of_every_rule_in_a_schedule(monkeypatch):
         ({"model": jxr.RegimeSwitching([INSURER] * 2, np.zeros((2, 2)))}, TypeError, "use optimize"),
         ({"model": jxr.Insurer(CLAIMS, loading=0.2, inflation=0.02)}, ValueError, "needs a horizon"),
         ({"objective": "profit", "cost": jnp.square}, ValueError, "cost"),
+        ({"model": jxr.combine([INSURER] * 2)}, TypeError, "lines have one each. Use optimize"),
+        ({"horizon": 0.0}, ValueError, "horizon"),
         ({"objective": "dividends"}, ValueError, "objective"),
         ({"target": [[0.1]]}, ValueError, "target"),
         ({"target": []}, ValueError, "target"),
