@@ -1,5 +1,7 @@
 """Collocation for smooth laws, and the march that takes over where it misses the tolerance."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,10 +11,15 @@ from scipy import stats
 
 import jaxruin as jxr
 from jaxruin.methods import premium_rule
+from jaxruin.methods.scale_function import Rescaled
+from jaxruin.solvers.volterra.collocation.ruin import Mesh, on_mesh
+from jaxruin.solvers.volterra.collocation.scheme import Problem
+from jaxruin.solvers.volterra.collocation.tails import Tails, amounts
 
 from .test_scale_function import assert_honest, log_psi, stepped
 
 SHARES = np.array([0.0, 1e-4, 0.02, 0.3, 1.0])
+LEVEL = 160.0
 
 
 def lognormal(sigma, levels, rates, unit=1.0):
@@ -51,6 +58,28 @@ def test_collocation_alone_agrees_with_a_strict_march(sigma, levels, rates, top,
 def test_a_light_tail_keeps_its_digits_without_a_march():
     levels, rates, u = np.array([5.0, 9.0]), np.array([0.7, 1.1, 2.0]), 80 * SHARES
     assert_honest(without_marching(stepped(levels, rates), u), np.exp(jax.jit(log_psi)(levels, rates, u)))
+
+
+@pytest.mark.parametrize(
+    ("levels", "rates"),
+    [
+        ([1023, 2452], [1.012, 0.99, 3.63]),
+        ([658, 4450], [1.008, 0.999, 108]),
+        ([587, 626], [1.002, 229, 254]),
+    ],
+    ids=["a slight loss", "nearly no loss", "a thin profit"],
+)
+def test_the_error_is_honest_where_panels_span_hundreds_of_claims(levels, rates):
+    levels, rates = np.array(levels, float), np.array(rates)
+    u = levels[0] * np.array([0.0, 0.06, 0.41, 0.999, 1.001])
+    assert_honest(jxr.solve(stepped(levels, rates), u), np.exp(jax.jit(log_psi)(levels, rates, u)))
+
+
+def test_noise_in_a_steep_tail_is_not_negative():
+    u = np.array([0.0, 10.0, 60.0, 120.0, 200.0, 250.0, 300.0, 350.0, 400.0])
+    for stretch in np.linspace(0.7, 1.3, 4):
+        found = without_marching(lognormal(0.163, [0.1, 0.13], [1.1, 2.27, 1.56]), stretch * u)
+        assert found.ok.all() and (found.value >= 0).all()
 
 
 def test_certain_ruin_needs_no_march():
@@ -107,3 +136,29 @@ def test_a_threshold_inside_a_function_has_its_derivative():
 
     level = jnp.array(5.0)
     assert_allclose(jax.value_and_grad(psi)(level), jax.jit(jax.value_and_grad(exact))(level), rtol=1e-5)
+
+
+def collocated(x):
+    """ψ on a given mesh, for exponential claims of mean 1, from the rates on each side of `LEVEL` and u."""
+    tails = Tails.of(jnp.stack([jnp.maximum(-amounts(), -70)] * 2), jnp.ones(()))
+    problem = Problem(tails, Rescaled(jxr.StepPremium([LEVEL], x[:2]), 1.0, 1.0), jnp.array([0, LEVEL]))
+    return on_mesh(problem, Mesh(2.0 * jnp.arange(82), jnp.array([np.inf])), x[2:], jnp.exp(-x[2:]))[0]
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def first_and_second(function, x):
+    return jax.jvp(jax.grad(function), (x,), (jnp.ones_like(x),))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("first_rate", "u"), [(0.75, 157.0), (1.5, 2.0**-18)], ids=["loss", "near zero"])
+def test_derivatives_in_float32(first_rate, u):
+    """Under the loss, W grows to 1e23 and the stop-loss falls below 1e-30: their squares are no floats."""
+
+    def exact(x):
+        return jnp.exp(log_psi(jnp.array([LEVEL]), x[:2], x[2:]))[0]
+
+    x = np.array([first_rate, 2.0, u])
+    with jax.enable_x64(False):
+        found = np.array(first_and_second(collocated, x.astype(np.float32)))
+    assert_allclose(found, first_and_second(exact, x), rtol=1e-2, atol=1e-4)

@@ -1,10 +1,10 @@
 """A bound on the error of ψ from each panel's defect, which also says which panels are too wide.
 
 A defect acts like a forcing that is added on its panel, and the equation is linear with a positive kernel.
-All of W′ above a panel is the response to the flux through its right edge. So the defect changes it by a
-share of at most about defect/flux. By the second form of the flux, it also adds at most defect/(b − μ) to
-W(∞), for the least b from there on. That bound serves in a tail that is too small to be worth following.
-Both are this project's own.
+All of W′ above a point is the response to the flux through it. So a defect there changes it by a share of at
+most about defect/flux, and the worse edge of a panel counts: under a loss, that is the left one. By the second
+form of the flux, a defect also adds at most defect/(b − μ) to W(∞), for the least b from there on. That bound
+serves in a tail that is too small to be worth following. Both are this project's own.
 """
 
 import jax
@@ -32,21 +32,17 @@ def errors(problem: Problem, solved: Panels, points: jax.Array, last_premium: ja
     widths, index, home = solved.widths, np.arange(solved.widths.size), solved.locate(points)[0][:, None]
     imbalance, least = _imbalances(problem, solved)
     last_terms = jnp.abs(as_series(solved.slopes)[:, -2:]).sum(1)
-    total, tails, above = (
-        jnp.abs(solved.total),
-        jnp.abs(solved.tails[1:]),
-        jnp.abs(solved.above(points))[:, None],
-    )
+    total, above = jnp.abs(solved.total), jnp.abs(solved.above(points))[:, None]
+    defect = _SAFETY * (imbalance + last_terms * solved.passed)
+    defect += _PASSED_ERROR * last_terms * jnp.minimum(widths, 1)
 
-    defect = _SAFETY * (imbalance + last_terms * solved.passed) + _PASSED_ERROR * last_terms * jnp.minimum(
-        widths, 1
-    )
-    share = defect / jnp.abs(solved.fluxes[1:])
-    relative = jnp.where(share < _RESOLVED, share * jnp.minimum(above, tails), jnp.inf)
-    margin = (
-        jnp.minimum(jnp.where(index >= index[:, None], least, jnp.inf).min(1), last_premium)
-        - problem.tails.mean
-    )
+    def response(edges: slice) -> jax.Array:
+        share = defect / jnp.abs(solved.fluxes[edges])
+        return jnp.where(share < _RESOLVED, share * jnp.minimum(above, jnp.abs(solved.tails[edges])), jnp.inf)
+
+    relative = jnp.maximum(response(slice(-1)), response(slice(1, None)))
+    onward = jnp.minimum(jnp.where(index >= index[:, None], least, jnp.inf).min(1), last_premium)
+    margin = onward - problem.tails.mean
     later = jnp.minimum(relative, jnp.where(margin > 0, defect / margin, jnp.inf))
 
     # Gauss's rule squares the error of the series in a whole panel's rise, but not in a part of it.

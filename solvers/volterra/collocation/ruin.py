@@ -109,7 +109,9 @@ def on_mesh(problem: Problem, mesh: Mesh, points: jax.Array, survival: jax.Array
     """ψ again, in a way that JAX can differentiate. `survival` is K at the points, with its derivatives."""
     solved = collocate(problem, moving(mesh.edges, problem.breakpoints))
     missed = with_slope(lambda _, x: jnp.zeros_like(x), _missed_slope, (problem, solved, survival), points)
-    return _or_one_claim(problem, points, (solved.above(points) - missed) / solved.total, mesh.ceiling)
+    unit = lax.stop_gradient(solved.total)  # whose powers, in the derivatives of a ratio, would overflow
+    value = (solved.above(points) - missed) / unit / (solved.total / unit)
+    return _or_one_claim(problem, points, value, mesh.ceiling)
 
 
 def _missed_slope(solution: tuple[Problem, Panels, jax.Array], x: jax.Array) -> jax.Array:
@@ -127,6 +129,7 @@ def _missed_slope(solution: tuple[Problem, Panels, jax.Array], x: jax.Array) -> 
 
 def _or_one_claim(problem: Problem, points: jax.Array, value: jax.Array, ceiling: jax.Array) -> jax.Array:
     """Under a finite `ceiling`, the asymptote of a heavy tail takes the place of the value."""
-    stop_loss = problem.tails.stop_loss(points)
-    one_claim = stop_loss / (jnp.maximum(problem.premium(points) - problem.tails.mean, 0) + stop_loss)
+    stop_loss = jnp.maximum(problem.tails.stop_loss(points), 0)  # the table of a steep tail may swing below
+    margin = problem.premium(points) - problem.tails.mean
+    one_claim = jnp.where(margin > 0, stop_loss / jnp.where(margin > 0, margin + stop_loss, 1), 1)
     return jnp.where(ceiling < np.inf, jnp.minimum(one_claim, ceiling), value)

@@ -61,8 +61,8 @@ class Tails(NamedTuple):
         return with_slope(value, slope, self.polynomials, jnp.where(x > _LEAST, x, _LEAST))
 
     def stop_loss(self, x: jax.Array) -> jax.Array:
-        """π, which keeps its slope down to 0."""
-        return self(STOP_LOSS, x) + self(SURVIVAL, x) * jnp.where(x > _LEAST, 0, _LEAST - x)
+        """π with −K for its slope, which its polynomials lose to rounding on the narrow cells near 0."""
+        return with_slope(lambda tails, x: tails(STOP_LOSS, x), lambda tails, x: -tails(SURVIVAL, x), self, x)
 
 
 def _read(row: int | np.ndarray, sloped: bool, polynomials: jax.Array, x: jax.Array) -> jax.Array:
