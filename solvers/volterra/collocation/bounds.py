@@ -2,9 +2,9 @@
 
 A defect acts like a forcing that is added on its panel, and the equation is linear with a positive kernel.
 All of W′ above a point is the response to the flux through it. So a defect there changes it by a share of at
-most about defect/flux, and the worse edge of a panel counts: under a loss, that is the left one. By the second
-form of the flux, a defect also adds at most defect/(b − μ) to W(∞), for the least b from there on. That bound
-serves in a tail that is too small to be worth following. Both are this project's own.
+most about defect/flux, and the worse edge of a panel counts: under a loss, that is the left one. By the
+second form of the flux, a defect also adds at most defect/(b − μ) to W(∞), for the least b from there on.
+That bound serves in a tail that is too small to be worth following. Both are this project's own.
 """
 
 import jax
