@@ -30,6 +30,12 @@ def psi(sigma, loading):
     return jxr.solve(jxr.CramerLundberg(jxr.Lognormal(mu=0.0, sigma=sigma), loading=loading), [2.0, 10.0])
 
 
+def within_horizon(sigma, loading):
+    """At the last two capitals ψ is tiny, or all rounding."""
+    model = jxr.CramerLundberg(jxr.Lognormal(mu=0.0, sigma=sigma), loading=loading)
+    return jxr.ruin_probability(model, [2.0, 30.0, 80.0], horizon=20.0)
+
+
 def exponential_psi(sigma, loading):
     return jxr.ruin_probability(jxr.CramerLundberg(jxr.Exponential(rate=1 / sigma), loading=loading), 2.0)
 
@@ -54,7 +60,7 @@ def main():
         add(results, piece)
 
     jax.config.update("jax_enable_x64", True)
-    for suffix, fn in (("", psi), ("_gradient", with_gradient)):
+    for suffix, fn in (("", psi), ("_gradient", with_gradient), ("_horizon", within_horizon)):
         if not (HERE / f"finished{suffix}.zarr").exists():
             run(HERE / f"finished{suffix}.zarr", fn)
             with mock.patch.object(Results, "add", add_until_ctrl_c), suppress(KeyboardInterrupt):

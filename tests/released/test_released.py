@@ -83,6 +83,15 @@ def test_a_store_of_gradients_opens_and_answers_to_its_paths(kept, left, tmp_pat
         xr.testing.assert_identical(result[path], xr.open_zarr(store)[path].load())
 
 
+@pytest.mark.slow
+def test_a_store_with_tiny_chances_within_a_horizon_resumes(tmp_path, computed):
+    store = shutil.copytree(HERE / "half_finished_horizon.zarr", tmp_path / "store.zarr")
+    result, whole = made.run(store, made.within_horizon), xr.open_zarr(HERE / "finished_horizon.zarr")
+    assert computed == [(24, 48)]
+    assert whole["value"][:3].min() < 1e-12
+    assert_allclose(result, whole["value"], rtol=1e-5, atol=1e-11)
+
+
 def assert_kept(stored, found, path=("analyze",)):
     """Keys may be added, error estimates improved and messages reworded. Nothing else may change."""
     assert type(found) is type(stored), path

@@ -308,7 +308,30 @@ def test_a_value_with_no_right_digit_may_change_in_an_upgrade(tmp_path):
     assert (run(None, zeros(70.0, 1e-13), axes)["noise"] != stored["noise"]).any()
     xr.testing.assert_identical(run(tmp_path, zeros(70.0, 1e-13), axes), stored)
     with pytest.raises(ValueError, match=r"another psi\.value"):
-        run(tmp_path, zeros(1e5, 1e-3), axes)
+        run(tmp_path, zeros(1e6, 1e-3), axes)
+
+
+def test_an_upgrade_may_move_tiny_values_by_the_absolute_tolerance_if_larger_ones_agree(tmp_path):
+    axes = {"u": [10.0, 120.0, 400.0]}
+    stored = run(tmp_path, tail(0.2), axes)
+    edit(tmp_path, software="another")
+    xr.testing.assert_identical(run(tmp_path, lambda u: tail(0.2)(u) + 1e-11, axes), stored)
+    for other in (lambda u: tail(0.2)(u) + 1e-10, tail(0.2001)):
+        with pytest.raises(ValueError, match="now gives another value"):
+            run(tmp_path, other, axes)
+
+
+def test_an_upgrade_may_move_a_rough_value_within_its_stated_error(tmp_path):
+    def rough(bias, error):
+        return lambda a: jxr.Solution(a * (1 + bias), a * error, a > 0)
+
+    axes = {"a": [0.1, 0.2]}
+    stored = run(tmp_path, rough(0.0, 1e-5), axes)
+    edit(tmp_path, software="another")
+    xr.testing.assert_identical(run(tmp_path, rough(5e-4, 1e-3), axes), stored)
+    for other in (rough(5e-4, 1e-5), rough(1e-2, 1.0)):
+        with pytest.raises(ValueError, match="now gives another value"):
+            run(tmp_path, other, axes)
 
 
 def test_a_store_resumes_on_a_processor_that_rounds_otherwise(tmp_path, monkeypatch, computed):
