@@ -5,7 +5,7 @@ several large ones. The plain law seldom draws those, and a sample without them 
 it. So they are drawn more often, and weighted by their likelihood ratio:
 
 - The count has a far longer tail than the geometric one. Each batch takes one stratum of it, so that only a
-  few batches have long sums to add up.
+  few batches have long sums to add up. An accelerator's wide batches make fewer strata, and a larger error.
 - Each height is the quantile at an exponential cumulative hazard. In some sums all those hazards, and the
   Brownian dips, are stretched by one factor. That is the hazard rate twisting of Juneja, Shahabuddin and
   Chandra (1999), "Simulating heavy tailed processes using delayed hazard rate twisting".

@@ -59,8 +59,9 @@ def test_the_claims_matrix_is_galerkins_for_atoms_inside_panels_and_a_function_t
         assert found[panel, degree] == pytest.approx(weak(panel, degree), abs=1e-7)
 
 
-@pytest.mark.parametrize("transposed", [False, True])
-def test_hessenberg_factors_solve_a_complex_system(transposed):
+@pytest.mark.parametrize(("transposed", "backend"), [(False, "cpu"), (True, "cpu"), (False, "gpu")])
+def test_hessenberg_factors_solve_a_complex_system(transposed, backend, monkeypatch):
+    monkeypatch.setattr(jax, "default_backend", lambda: backend)
     rng, panel = np.random.default_rng(1), np.arange(12) // 3
     matrix = (rng.normal(size=(12, 12)) + 1j * rng.normal(size=(12, 12))) * (panel <= panel[:, None] + 1)
     matrix, given = matrix + 8 * np.eye(12), rng.normal(size=(12, 2)) + 0j
