@@ -18,6 +18,7 @@ from jaxruin.solvers.host import on_host, xp
 NARROWEST = 0.8  # a window keeps all points above this share of its top: a new one would do no better
 WIDEST = 1 / 8  # of the top: nearer to 0, the blur of the jump there spoils values and derivatives
 _WIDEST_LEAN = 1 / 16  # 24 steps of a lean window, which settles there only what is nearly straight from 0
+_BLURRED_STEPS = 80  # of 4 · top/size: a slope magnifies the blur of the jump at 0, which lasts so long
 
 Solver = Callable[[Any, jax.Array, jax.Array, int], Estimate]
 """(parameters, points, top, size): a solution at points in [top/8, top], on a grid of the given size."""
@@ -32,6 +33,7 @@ def cover(
     *,
     narrowest: float = NARROWEST,
     lean: Solver | None = None,
+    for_slopes: Solver | None = None,
     for_curvature: Sequence[tuple[Solver, Any]] = (),
     prepare: Callable[[Any, int], Any] | None = None,
     costly: bool = False,
@@ -39,7 +41,8 @@ def cover(
     """`solver` at the wanted ones of some positive `points`, differentiable in them and in the parameters.
 
     Points that no window of one size settles go on to the next size. Other points get harmless numbers.
-    A `lean` solver takes the first size, with windows twice as wide, unless the points have derivatives.
+    A `lean` solver takes the first size, with windows twice as wide. One `for_slopes` serves first
+    derivatives in the points, in windows that keep further from 0, as a value's error does not judge a slope.
     `for_curvature` has solvers for second derivatives, strictest first, each with the parameters that need
     it. The points need the first. `prepare` does the work that all windows of a size share: it maps the
     parameters and the size to what the solvers get in their place. Under `vmap` the later sizes run in chunks
@@ -47,15 +50,15 @@ def cover(
     """
 
     def attempt(size: int, wanted: jax.Array) -> Estimate:
-        stage: Pointwise = functools.partial(_one_size, solver, prepare, size, narrowest, WIDEST)
-        sloped = None
-        if lean is not None and size == sizes[0]:
-            stage, sloped = functools.partial(_one_size, lean, prepare, size, narrowest, _WIDEST_LEAN), stage
+        def in_windows(solver: Solver, widest: float) -> Pointwise:
+            return functools.partial(_one_size, solver, prepare, size, narrowest, widest)
+
+        stage = in_windows(lean, _WIDEST_LEAN) if lean and size == sizes[0] else in_windows(solver, WIDEST)
         if not on_host():
             curvature = None
             for curved, moving in reversed(for_curvature):
-                form = functools.partial(_one_size, curved, prepare, size, narrowest, WIDEST)
-                curvature = Curvature(form, moving, milder=curvature)
+                curvature = Curvature(in_windows(curved, WIDEST), moving, milder=curvature)
+            sloped = in_windows(for_slopes, max(WIDEST, 4 * _BLURRED_STEPS / size)) if for_slopes else None
             stage = differentiable(
                 stage, costly=costly or size != sizes[0], curvature=curvature, for_slopes=sloped
             )

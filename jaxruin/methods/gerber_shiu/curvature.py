@@ -1,4 +1,4 @@
-"""One window's m in a form that bears two derivatives.
+"""One window's m in forms that bear derivatives in u.
 
 The inversion for values fails there twice. Near 0, m is nearly level, and its differences drown in rounding.
 And the filter blurs the jumps of m″. So a short window inverts only the change in m, from the equation
@@ -28,6 +28,21 @@ def is_short(top: jax.Array, equation: Equation) -> jax.Array:
     return top * ((1 + discount) / equation.scales.premium + 1 / equation.scales.money) < _SHORT
 
 
+def differentiable_part(
+    contour: Contour, forcing: Forcing, forced: Numerator
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """The transform of m, or on a short window of its change; that less its kinks; and the rest of m.
+
+    The rest is known at u, and is in the unit exp(−decay · u) of a fixed u.
+    """
+    short = contour.level
+    forcing_part = forcing.within_reach(contour) if forced.transform is None else forced.transform
+    whole = jnp.where(short, _change(contour, forcing_part), contour.solution(forced.value))
+    transform, kinks = without_kinks(whole, contour, forced, capped=True)
+    unit = capped_exp(contour.decay * lax.stop_gradient(contour.u))
+    return whole, transform, (kinks + jnp.where(short, _layer(contour), 0)) * unit
+
+
 def twice_differentiable(
     contour: Contour, forcing: Forcing, forced: Numerator
 ) -> tuple[jax.Array, jax.Array, Estimate]:
@@ -37,11 +52,7 @@ def twice_differentiable(
     """
     window, equation, u = contour.window, contour.equation, contour.u
     decay, scale, fixed = contour.decay, equation.scales.money, lax.stop_gradient(u)
-    short = contour.level
-    forcing_part = forcing.within_reach(contour) if forced.transform is None else forced.transform
-    whole = jnp.where(short, _change(contour, forcing_part), contour.solution(forced.value))
-    transform, kinks = without_kinks(whole, contour, forced, capped=True)
-    known = (kinks + jnp.where(short, _layer(contour), 0)) * capped_exp(decay * fixed)
+    whole, transform, known = differentiable_part(contour, forcing, forced)
     if not equation.claims._smooth:
         transform, bends = without_bends(transform, contour, forced, forcing.at_zero(equation))
         known += bends

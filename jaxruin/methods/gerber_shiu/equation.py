@@ -91,7 +91,7 @@ class Contour(NamedTuple):
     u: jax.Array
     claims: Tail
     decay: jax.Array  # roughly R, for the capped claims
-    level: Any = None  # for second derivatives: whether m is nearly level across the window
+    level: Any = None  # for derivatives in u: whether m is nearly level across the window
 
     @property
     def window(self) -> Window:

@@ -10,7 +10,7 @@ from jax import lax
 from jaxruin.core.compiling import Static, compiled
 from jaxruin.core.padding import padded_rule
 from jaxruin.laws.base import Law
-from jaxruin.methods.gerber_shiu.curvature import is_short, twice_differentiable
+from jaxruin.methods.gerber_shiu.curvature import differentiable_part, is_short, twice_differentiable
 from jaxruin.methods.gerber_shiu.equation import (
     Capped,
     Contour,
@@ -56,14 +56,14 @@ def invert(equation: Equation, forcing: Forcing, u: jax.Array, wanted: jax.Array
     moves_kinks = () if equation.claims._smooth else equation.claims
     lean = equation.phi is None and _is_lean(equation.claims, rtol)
     return cover(
-        functools.partial(_in_window, rtol, False),
+        functools.partial(_in_window, rtol),
         (equation, forcing),
         points,
         wanted,
         sizes,
         narrowest=NARROWEST if rtol >= FINEST_BELOW else _NARROWEST_FINEST,
-        # Next to 0, a slope in u would magnify the ripple and the rounding of a lean window.
-        lean=functools.partial(_in_window, rtol, True) if lean else None,
+        lean=functools.partial(_in_window, rtol, lean=True) if lean else None,
+        for_slopes=functools.partial(_in_window, rtol, sloped=True),
         for_curvature=[(functools.partial(_for_curvature, rtol), moves_kinks)],
     )
 
@@ -82,8 +82,16 @@ def _is_lean(law: Law, rtol: float) -> bool:
 
 
 def _in_window(
-    rtol: float, lean: bool, problem: Problem, u: jax.Array, top: jax.Array, size: int
+    rtol: float,
+    problem: Problem,
+    u: jax.Array,
+    top: jax.Array,
+    size: int,
+    *,
+    lean: bool = False,
+    sloped: bool = False,
 ) -> Estimate:
+    """m in one window. A `sloped` one keeps the digits of m′ where m is nearly level."""
     equation, forcing = problem
     grid, scale = (top, size, Static(rtol * forcing.cancellation), lean), equation.scales.money
     claims = equation.claims
@@ -94,7 +102,7 @@ def _in_window(
         padded_rule(jumps, Window.up_to(*grid).panels), overshoot, None if claims._smooth else stop_loss
     )
     equation = equation if forcing.reads_claims else equation._replace(claims=None)
-    return _inverted(grid, equation, forcing, capped, u, Static(rtol))
+    return _inverted(grid, equation, forcing, capped, u, Static(rtol), sloped)
 
 
 @compiled
@@ -105,15 +113,24 @@ def _seen_from(grid: tuple[Any, ...], law: Law, *rest: Any) -> Capped:
 
 @compiled
 def _inverted(
-    grid: tuple[Any, ...], equation: Equation, forcing: Forcing, capped: Capped, u: jax.Array, rtol: float
+    grid: tuple[Any, ...],
+    equation: Equation,
+    forcing: Forcing,
+    capped: Capped,
+    u: jax.Array,
+    rtol: float,
+    sloped: bool,
 ) -> Estimate:
-    contour = on_contour(Window.up_to(*grid), equation, capped, u)
+    window = Window.up_to(*grid)
+    contour = on_contour(window, equation, capped, u, is_short(window.top, equation) if sloped else None)
     forced, decay = forcing.numerator(contour), contour.decay
     transform, known = contour.solution(forced.value), jnp.zeros_like(u)
-    if capped.stop_loss is not None or forced.drops is not None:
+    if sloped:
+        _, transform, known = differentiable_part(contour, forcing, forced)
+    elif capped.stop_loss is not None or forced.drops is not None:
         transform, known = without_kinks(transform, contour, forced)
         known *= capped_exp(decay * lax.stop_gradient(u))
-    value, error = contour.window.invert(transform, contour.sigma + decay, u)
+    value, error = window.invert(transform, contour.sigma + decay, u)
     value = value * _unit_change(decay, u) + known
     return _judged(contour, forced, value, error, rtol)[0]
 

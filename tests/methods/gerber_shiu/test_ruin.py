@@ -184,9 +184,17 @@ def test_the_default_tolerance_is_honest_at_any_capital_and_loading():
 
 
 @pytest.mark.slow
-def test_the_slope_in_a_capital_next_to_zero_keeps_its_digits():
-    """Below all claims, 1 − ψ grows as exp(u/premium)."""
-    u, premium = np.array([3e-5, 3e-4, 3e-3]), 1.02
-    model = lognormal(-0.125, 0.5, premium=premium)
-    slopes = jax.grad(lambda u: jxr.ruin_probability(model, u).sum())(u)
-    assert_allclose(slopes, -(1 - 1 / premium) * np.exp(u / premium) / premium, atol=1e-5, rtol=0)
+@pytest.mark.parametrize(
+    "claims", [jxr.Lognormal(mu=-0.125, sigma=0.5), jxr.Empirical([0.95, 1.0, 1.05])], ids=["smooth", "atoms"]
+)
+def test_the_slope_in_a_capital_next_to_zero_keeps_its_digits(claims):
+    """Below all claims, 1 − ψ grows as exp(u/premium). Some capitals lie at the near end of a window."""
+    u = np.array([2.5e-5, 5e-5, 3e-4, 2e-3, 4.6e-3, 0.03])
+
+    @jax.jit
+    def slopes(premium):
+        model = jxr.CramerLundberg(claims, premium=premium)
+        return jax.grad(lambda u: jxr.ruin_probability(model, u).sum())(u)
+
+    for premium in (1.0001, 1.02, 3.0):
+        assert_allclose(slopes(premium), -(1 - 1 / premium) * np.exp(u / premium) / premium, rtol=1e-7)
