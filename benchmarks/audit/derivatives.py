@@ -125,17 +125,18 @@ def draw(question: Question, family: Any, rng: np.random.Generator) -> Trial:
 def _derivatives(ask: Any, law: Any, data: Any, u: jax.Array, length: jax.Array) -> Any:
     parameter, rest, setting, moves_law = data
 
-    def answer(change: jax.Array) -> jax.Array:
+    def answer(change: Any) -> jax.Array:
         changed = setting._replace(loading=setting.loading * (1 + change[0] * (1 - moves_law)))
         moved = law(parameter * (1 + change[0] * moves_law), setting.unit, rest)
         return ask(moved, changed, (u + change[1] * length) * setting.unit)
 
-    return jax.jacrev(answer)(jnp.zeros(2)), jax.hessian(answer)(jnp.zeros(2))
+    alone = jax.jacfwd(lambda t: answer((t, 0.0)))(0.0)  # where u stays still, other windows serve
+    return alone, jax.jacrev(answer)(jnp.zeros(2)), jax.hessian(answer)(jnp.zeros(2))
 
 
 def check(trial: Trial) -> list[Tally]:
     """In u, in the parameter, twice in u, and twice with the parameter among them."""
-    first, second = map(np.asarray, _derivatives(*trial[:5]))
+    alone, first, second = map(np.asarray, _derivatives(*trial[:5]))
     expected, size = trial.expected, np.maximum(trial.expected[0, 0], trial.floor)
     slopes, first_rtol = np.abs(expected[[0, 1], [1, 0]]), np.where(trial.near_kink, SECOND_RTOL, FIRST_RTOL)
 
@@ -145,10 +146,11 @@ def check(trial: Trial) -> list[Tally]:
     def curved(right: np.ndarray, slope: np.ndarray) -> np.ndarray:
         return SECOND_RTOL * (np.abs(right) + slope) + FIRST_RTOL * size
 
+    in_parameter = np.array([alone, first[:, 0]]), expected[[1, 1], [0, 0]]
     mixed = np.array([second[:, 0, 0], second[:, 0, 1], second[:, 1, 0]]), expected[[2, 1, 1], [0, 1, 1]]
     return [
         judged(first[:, 1], expected[0, 1], first_rtol * (slopes[0] + size)),
-        judged(first[:, 0], expected[1, 0], first_rtol * (slopes[1] + size)),
+        judged(*in_parameter, first_rtol * (np.abs(in_parameter[1]) + size)),
         judged(second[:, 1, 1], expected[0, 2], curved(expected[0, 2], slopes[0])),
         judged(*mixed, curved(mixed[1], slopes.sum(0))),
     ]
