@@ -47,7 +47,7 @@ def _sweep(report: Report) -> None:
         (800, 4),
     ]  # the cheapest that meets the tolerance is timed
     grid = next((g for g in grids if peers.error_of(_numpy_sweep(*g)[cells], true) <= 1e-6), grids[-1])
-    plain = timed(lambda: _numpy_sweep(*grid), repeats=5)
+    plain = timed(lambda: _numpy_sweep(*grid), repeats=20)
     report.row(
         "vectorised NumPy and SciPy", plain.seconds / models, error=peers.error_of(plain.result[cells], true)
     )

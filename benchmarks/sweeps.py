@@ -106,8 +106,11 @@ def run(report: Report, names: Sequence[str] = tuple(JOBS), stride: int = 1) -> 
     plain = _measured(report, PLAIN, 1)
     for name in names:
         if name != PLAIN:
-            cost = _measured(report, name, stride) / plain
-            report.target(f"{name}, over the sweep of ψ", cost, at_most=JOBS[name].most)
+            seconds = _measured(report, name, stride)
+            # A slow moment of the machine must not flatter the ratios, so the best time so far counts.
+            again = timed(lambda: jxr.sweep(curve, sigma=SIGMAS, loading=LOADINGS), repeats=20)
+            plain = min(plain, again.seconds / (SIGMAS.size * LOADINGS.size))
+            report.target(f"{name}, over the sweep of ψ", seconds / plain, at_most=JOBS[name].most)
 
 
 def _measured(report: Report, name: str, stride: int) -> float:

@@ -135,6 +135,8 @@ def march(
             watch = watch._replace(peak=jnp.maximum(watch.peak, jnp.abs(added[1][0, 0, 1])))
             # It stops short of the next breakpoint, below which there is a boundary layer.
             wider = jnp.minimum(width * width_factor(wide.excess), (limit - right) / 2)
+            # On a panel that would need a restart, both orders lose W's growth, and may agree all the same.
+            excess = jnp.where(wide.restarts, jnp.maximum(excess, 1 / tolerance), excess)
             excess = jnp.where(wide.excess <= 1, jnp.minimum(excess, 1), excess)
 
         progress, weight, finished = termination.update(state.termination, step)

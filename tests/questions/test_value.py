@@ -100,6 +100,20 @@ def test_dividends_start_just_at_their_threshold_in_single_precision():
     np.testing.assert_allclose(found, [threshold_dividends(1e4, 1.05, 0.8, 3e-6, x) for x in u], 1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:JAX is computing in float32")
+def test_a_wide_panel_is_not_carried_over_into_a_loss():
+    """The panels are thousands of claims wide below the threshold, and W grows fast above it."""
+    for level in np.geomspace(2e3, 3e4, 12):
+        u, discount = np.array([0.0, level, 2 * level]), 0.03 / level
+        with jax.enable_x64(False):
+            premium, payoff = (jxr.StepPremium([level], rates) for rates in ([1.05, 0.8], [0, 0.25]))
+            model = jxr.CramerLundberg(jxr.Exponential(rate=1.0), premium=premium)
+            found = np.asarray(jxr.discounted_value(model, u, discount=discount, payoff=payoff))
+        np.testing.assert_allclose(
+            found, [threshold_dividends(level, 1.05, 0.8, discount, x) for x in u], 1e-3
+        )
+
+
 @pytest.mark.slow
 def test_a_threshold_shared_with_the_payoff_has_two_derivatives():
     """The premium's lies inside a plain function, where autodiff alone would not see it."""
