@@ -76,7 +76,15 @@ def _while(*given, cond_jaxpr, cond_nconsts, body_jaxpr, body_nconsts):
     return state
 
 
-def _scan(*given, jaxpr, length, num_consts, num_carry, reverse, **_):
+def _scan(*given, **settings):
+    # Versions of JAX name the counts differently, but in all of them the rows have one more axis.
+    jaxpr, length, reverse = (settings[name] for name in ("jaxpr", "length", "reverse"))
+    outputs = jax.eval_shape(lambda *parts: jax.lax.scan_p.bind(*parts, **settings), *given)
+    num_carry, whole = (
+        sum(len(np.shape(part)) == aval.ndim for part, aval in zip(parts, avals, strict=True))
+        for parts, avals in ((outputs, jaxpr.out_avals), (given, jaxpr.in_avals))
+    )
+    num_consts = whole - num_carry
     fixed, state, rows = given[:num_consts], given[num_consts:][:num_carry], given[num_consts + num_carry :]
     found = [np.zeros((length, *aval.shape), aval.dtype) for aval in jaxpr.out_avals[num_carry:]]
     for at in range(length)[:: -1 if reverse else 1]:

@@ -13,7 +13,6 @@ import equinox as eqx
 from jaxruin.core.arrays import brief
 from jaxruin.core.closures import Closure
 from jaxruin.models.base import Model
-from jaxruin.models.lines import Combined
 from jaxruin.models.plans import Plan, Schedule
 
 Path = tuple[str | int, ...]
@@ -46,17 +45,17 @@ def _named(term: Any, path: Path, name: str) -> Iterator[tuple[str, Path]]:
 
 def free_fields(model: Model, bounds: Any) -> Fields:
     """Where the fields that `bounds` names are in a model."""
-    if isinstance(model, Combined):
-        raise TypeError(
-            "optimize_premium chooses one price, and combined lines have one each. Use optimize, with an "
-            "objective and a constraint that build the lines from their prices and combine them, such as "
-            "-expected_profit(...) and log_ruin_probability(...) - log(target)."
-        )
     price = "premium" if getattr(model, "loading", None) is None else "loading"
+    if getattr(model, price, None) is None:
+        raise TypeError(
+            "optimize_premium chooses a model's one premium or loading, and this one has neither, as where "
+            "combined lines have one each. Use optimize, with an objective and a constraint that build the "
+            "model from its prices, such as -expected_profit(...) and "
+            "log_ruin_probability(...) - log(target)."
+        )
     fields: Fields = {}
-    if getattr(model, price, None) is not None:
-        for name, path in _named(getattr(model, price), (price,), price):
-            fields.setdefault(name, []).append(path)
+    for name, path in _named(getattr(model, price), (price,), price):
+        fields.setdefault(name, []).append(path)
     if not fields:
         raise TypeError(
             f"optimize_premium needs a {price} with something to choose: a number, a Schedule, or a rule "
